@@ -1,0 +1,5 @@
+"""Demand-side flexibility as mosaik simulators. Each plugin is a subpackage."""
+
+from mosaik_flex.core.errors import InputError
+
+__all__ = ["InputError"]

@@ -1,0 +1,1 @@
+"""What all plugins share. Not public: its names may change between releases."""

@@ -1,0 +1,129 @@
+"""The step protocol of a flexible entity: deliver the award, then bid for the next step."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData
+from pydantic import Field
+
+from mosaik_flex.core import attributes as attrs
+from mosaik_flex.core.attributes import Attribute, Model
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.forecast import Forecast, guard_multiplier
+from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.core.simulator import BaseSimulator, Entities
+
+
+class Signals(NamedTuple):
+    """What the entities received in this step, one value each."""
+
+    award_mw: Floats
+    """NaN where there is none: the entity follows its own plan."""
+    limit_mw: Floats
+    """On P, baseline included. Infinite where there is none."""
+    floor_mw: Floats
+    """Likewise from below. Where the two cross, the limit wins."""
+    multiplier: Floats
+    """Already guarded. 1 where there is none."""
+    forecast: list[Forecast | None]
+
+
+class Delivery(NamedTuple):
+    """What the entities did in this step and offer for the next, one value each."""
+
+    power_mw: Floats
+    baseline_mw: Floats
+    planned_mw: Floats
+    """The flexible power of the entity's own plan, before any limit. Stands in for no award."""
+    min_mw: Floats
+    max_mw: Floats
+    bid_mw: Floats
+    limit_price_eur_per_mwh: Floats | None = None
+    """The highest price for more demand, or the lowest for less. NaN or None: any price."""
+
+
+class _Connection(Parameters):
+    power_factor: float = Field(1.0, ge=-1, le=1)
+    """cos phi. Positive: Q has the sign of P, as in an inductive load. Negative: the opposite."""
+
+
+def flexible_model(name: str, parameters: type[Parameters], *extra: Attribute) -> Model:
+    """A model with these parameters, and what every flexible entity has."""
+    names = (*parameters.model_fields, *_Connection.model_fields)
+    return Model(name, names, (*attrs.FLEXIBLE, *extra))
+
+
+class FlexibleSimulator(BaseSimulator):
+    """A simulator whose first model is flexible. A subclass gives `make` and `deliver`.
+
+    `make` registers each entity with `max_power_mw`, its largest flexible power, for the assessor.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.q_per_p: Floats = np.empty(0)
+
+    @property
+    def flexible(self) -> Entities:
+        return self.entities[self.MODELS[0].name]
+
+    def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
+        """Step all entities, and `publish` the plugin's own outputs."""
+        raise NotImplementedError
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        shared = {k: model_params.pop(k) for k in _Connection.model_fields if k in model_params}
+        ratio = reactive_ratio(_Connection.parse(shared, model).power_factor)
+        created = super().create(num, model, **model_params)
+        self.q_per_p = np.append(self.q_per_p, np.full(num, ratio))
+        return created
+
+    def advance(self, step: int, inputs: InputData) -> None:
+        entities = self.flexible
+        if not entities:
+            return
+        signals = Signals(
+            entities.numbers(inputs, attrs.AWARD),
+            entities.numbers(inputs, attrs.P_LIMIT, math.inf),
+            entities.numbers(inputs, attrs.P_FLOOR, -math.inf),
+            guard_multiplier(entities.numbers(inputs, attrs.MULTIPLIER, 1.0)),
+            self._forecasts(inputs),
+        )
+        done = self.deliver(step, signals, inputs)
+        award = np.where(np.isnan(signals.award_mw), done.planned_mw, signals.award_mw)
+        entities.publish(attrs.P, done.power_mw)
+        entities.publish(attrs.Q, done.power_mw * self.q_per_p)
+        entities.publish(attrs.BASELINE, done.baseline_mw)
+        entities.publish(attrs.AWARD, award)
+        entities.publish(attrs.IMBALANCE, done.power_mw - done.baseline_mw - award)
+        entities.publish(attrs.P_MIN, done.min_mw)
+        entities.publish(attrs.P_MAX, done.max_mw)
+        entities.publish(attrs.BID, _bids(done))
+
+    def _forecasts(self, inputs: InputData) -> list[Forecast | None]:
+        # In one process all entities receive the same object, so it is read once.
+        read: dict[int, Forecast | None] = {id(None): None}
+        messages = self.flexible.gather(inputs, attrs.FORECAST)
+        for eid, message in zip(self.flexible.eids, messages, strict=True):
+            if id(message) not in read:
+                read[id(message)] = Forecast(message, self.clock, f"{self.sid}.{eid}")
+        return [read[id(message)] for message in messages]
+
+
+def reactive_ratio(power_factor: float) -> float:
+    """Q / P at that power factor."""
+    if power_factor == 0:
+        raise InputError("power_factor: 0 would need infinite reactive power. Try 0.95.")
+    return math.sqrt(1 - power_factor**2) / power_factor
+
+
+def _bids(done: Delivery) -> list[dict[str, float | None]]:
+    powers = done.bid_mw.tolist()
+    prices = done.limit_price_eur_per_mwh
+    limits = [math.nan] * len(powers) if prices is None else prices.tolist()
+    return [
+        {"power_mw": power, "limit_price_eur_per_mwh": limit if math.isfinite(limit) else None}
+        for power, limit in zip(powers, limits, strict=True)
+    ]

@@ -1,0 +1,202 @@
+"""The base of every simulator: clock, entities, inputs and outputs."""
+
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
+
+from mosaik_flex.core.attributes import Attribute, Model
+from mosaik_flex.core.clock import Clock
+from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.core.limits import MAX_ENTITIES, MAX_STEPS
+from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.core.profile import Floats, Profile
+
+
+@dataclass
+class Entities:
+    """The entities of one model, and their outputs with one list for each attribute."""
+
+    model: Model
+    sid: str
+    eids: list[str] = field(default_factory=list)
+    outputs: dict[str, list[Any]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.eids)
+
+    def publish(self, attribute: Attribute, values: Any) -> None:
+        """Set an output of all entities, from an array or from a new list of plain JSON values."""
+        self.outputs[attribute.name] = values.tolist() if isinstance(values, np.ndarray) else values
+
+    def gather(self, inputs: InputData, attribute: Attribute) -> list[Any]:
+        """An input of all entities, with None where nothing came."""
+        name = attribute.name
+        values: list[Any] = [None] * len(self.eids)
+        if not inputs:
+            return values
+        for index, eid in enumerate(self.eids):
+            received = inputs.get(eid)
+            if received and (sources := received.get(name)):
+                if len(sources) == 1:
+                    (values[index],) = sources.values()
+                else:
+                    values[index] = self._combine(eid, attribute, sources)
+        return values
+
+    def numbers(self, inputs: InputData, attribute: Attribute, default: float = math.nan) -> Floats:
+        """A numeric input of all entities, with `default` where nothing, None or NaN came."""
+        values = self.gather(inputs, attribute)
+        try:
+            numbers = np.array([math.nan if v is None else float(v) for v in values])
+        except (TypeError, ValueError):
+            index = next(i for i, v in enumerate(values) if not isinstance(v, int | float | None))
+            raise InputError(
+                f"{self.sid}.{self.eids[index]}: {attribute.name} received {values[index]!r:.60}. "
+                "Connect it to a number."
+            ) from None
+        if not math.isnan(default):
+            numbers[np.isnan(numbers)] = default
+        return numbers
+
+    def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
+        if attribute.combine is None:
+            raise InputError(
+                f"{self.sid}.{eid}: {attribute.name} has several sources "
+                f"({', '.join(sorted(sources))}). Connect only one."
+            )
+        # Sorted, so that a sum does not depend on which process answered first.
+        values = [value for _, value in sorted(sources.items()) if value is not None]
+        return attribute.combine(values) if values else None
+
+
+class BaseSimulator(mosaik_api_v3.Simulator):
+    """A time-based simulator. A subclass gives `MODELS`, `make` and `advance`."""
+
+    MODELS: ClassVar[tuple[Model, ...]]
+    EXTRA_METHODS: ClassVar[tuple[str, ...]] = ()
+
+    sid: str
+    clock: Clock
+    steps: int | None
+    """The length of the run: known from `until` at start, or else from the first step on."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "type": "time-based",
+                "models": {model.name: model.describe() for model in self.MODELS},
+                "extra_methods": ["summary", *self.EXTRA_METHODS],
+            }
+        )
+        self.entities: dict[str, Entities] = {}
+        self._places: dict[str, tuple[dict[str, list[Any]], int]] = {}
+        self._profiles: list[Profile] = []
+        self._begun = False
+
+    def start(self, settings: dict[str, Any]) -> None:
+        """Validate the simulator's own start parameters."""
+        Parameters.parse(settings, self.sid)
+
+    def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
+        """Validate `params`, and `register` that many entities."""
+        raise NotImplementedError
+
+    def begin(self) -> None:
+        """Called before step 0, when all entities exist and `steps` is known."""
+
+    def advance(self, step: int, inputs: InputData) -> None:
+        """Carry out one step, and `publish` every output."""
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """Key figures of the run so far by entity id, as plain JSON. Keys end in their unit."""
+        return {}
+
+    def register(self, model: str, eid: str | None = None, **info: Any) -> CreateResult:
+        """Add an entity. `info` and the clock become its `extra_info` in the scenario."""
+        entities = self.entities[model]
+        eid = eid or f"{model}-{len(entities)}"
+        self._places[eid] = (entities.outputs, len(entities))
+        entities.eids.append(eid)
+        start = self.clock.label(0) if self.clock.dated else None
+        extra_info = {"step_size": self.clock.step_size, "start_date": start, **info}
+        return {"eid": eid, "type": model, "extra_info": extra_info}
+
+    def cover(self, *profiles: Profile) -> None:
+        """Have the run refused, as soon as its length is known, if it outlasts a profile."""
+        for profile in profiles:
+            if self.steps is not None:
+                profile.require(self.steps, self.clock)
+            elif not profile.constant:
+                self._profiles.append(profile)
+
+    def init(
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        start_date: str | None = None,
+        step_size: int = 900,
+        timezone: str | None = None,
+        until: int | None = None,
+        **settings: Any,
+    ) -> Meta:
+        self.sid = sid
+        self.clock = Clock.of(start_date, step_size, time_resolution, timezone)
+        self.steps = None if until is None else self._count_steps(until)
+        self.entities = {model.name: Entities(model, sid) for model in self.MODELS}
+        self.start(settings)
+        return self.meta
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        if model not in self.entities:
+            raise InputError(f"{self.sid} has no model {model!r}. {suggest(model, self.entities)}")
+        if len(self._places) + num > MAX_ENTITIES:
+            raise InputError(
+                f"{self.sid}: {num:,} more entities exceed the limit of {MAX_ENTITIES:,}. "
+                "Create fewer and scale them up."
+            )
+        return self.make(num, model, model_params)
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        if not self._begun:
+            # Nothing can wake a time-based simulator early, so max_advance is the run's end.
+            self.steps = max(self.steps or 0, self._count_steps(max(max_advance, 1)))
+            self.cover(*self._profiles)
+            self.begin()
+            self._begun = True
+        self.advance(time // self.clock.step_size, inputs)
+        return time + self.clock.step_size
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        data: OutputData = {}
+        for eid, names in outputs.items():
+            columns, index = self._places[eid]
+            try:
+                data[eid] = {name: columns[name][index] for name in names}
+            except KeyError as error:
+                raise InputError(
+                    f"{self.sid}.{eid} has no output {error}. {suggest(error.args[0], columns)}"
+                ) from None
+        return data
+
+    def _count_steps(self, until: object) -> int:
+        if not isinstance(until, int) or until < 1:
+            raise InputError(f"until: is {until!r}. Give the run's length in whole mosaik ticks.")
+        steps = self.clock.steps_until(until)
+        if steps > MAX_STEPS:
+            raise InputError(
+                f"{self.sid}: a run of {steps:,} steps exceeds the limit of {MAX_STEPS:,}. "
+                "Shorten it or use a longer step."
+            )
+        return steps
+
+    @classmethod
+    def serve(cls) -> None:
+        """Run as a process of its own, at the address on the command line."""
+        sys.exit(mosaik_api_v3.start_simulation(cls(), cls.__doc__ or "", configure_logging=False))

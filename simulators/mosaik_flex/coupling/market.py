@@ -1,0 +1,53 @@
+"""The connections between flexible entities, a market and an assessor."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.coupling.clocks import info_of, require_same_clock
+
+if TYPE_CHECKING:
+    from mosaik import World
+    from mosaik.async_scenario import Entity
+    from mosaik.scenario import ModelFactory
+
+
+class Membership(NamedTuple):
+    """A flexible entity, and the entities that stand for it in the market and the assessor."""
+
+    entity: "Entity"
+    participant: "Entity"
+    client: "Entity | None"
+
+
+def connect_market(
+    world: "World",
+    entities: Iterable["Entity"],
+    market: "ModelFactory",
+    assessor: "ModelFactory | None" = None,
+) -> list[Membership]:
+    """Give each entity a `Participant` in the started market, and a `Client` in the assessor."""
+    memberships = []
+    for entity in entities:
+        participant = market.Participant()
+        require_same_clock(entity, participant)
+        world.connect(participant, entity, "award[MW]", "forecast")
+        world.connect(entity, participant, "bid", time_shifted=True, initial_data={"bid": None})
+        client = None
+        if assessor is not None:
+            client = assessor.Client(max_power_mw=_max_power_mw(entity))
+            require_same_clock(entity, client)
+            world.connect(participant, client, "award[MW]")
+            world.connect(client, entity, "multiplier")
+        memberships.append(Membership(entity, participant, client))
+    return memberships
+
+
+def _max_power_mw(entity: "Entity") -> float:
+    power = info_of(entity).get("max_power_mw")
+    if power is None:
+        raise InputError(
+            f"{entity.full_id} does not tell the assessor its power. "
+            "Have its simulator put 'max_power_mw' into the entity's extra_info."
+        )
+    return float(power)
