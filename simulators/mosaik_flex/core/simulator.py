@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import mosaik_api_v3
 import numpy as np
+from mosaik_api_v3.connection import EndOfRequests
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from mosaik_flex.core.attributes import Attribute, Model
@@ -199,4 +200,15 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     @classmethod
     def serve(cls) -> None:
         """Run as a process of its own, at the address on the command line."""
-        sys.exit(mosaik_api_v3.start_simulation(cls(), cls.__doc__ or "", configure_logging=False))
+        serve(cls())
+
+
+def serve(simulator: mosaik_api_v3.Simulator) -> None:
+    """Run any simulator as a process of its own, at the address on the command line."""
+    about = simulator.__doc__ or ""
+    try:
+        sys.exit(mosaik_api_v3.start_simulation(simulator, about, configure_logging=False))
+    except EndOfRequests:
+        sys.exit("mosaik closed the connection before the run had ended.")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,3 @@
+from mosaik_flex.recorder import Simulator
+
+Simulator.serve()

@@ -1,0 +1,84 @@
+"""The recorder's mosaik adapter."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mosaik_api_v3.types import CreateResult, InputData
+from pydantic import Field
+
+from mosaik_flex.core.attributes import Model
+from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.core.simulator import BaseSimulator
+from mosaik_flex.core.storage import WriteError
+from mosaik_flex.recorder.writing import PartWriter, remove_results, require_no_results
+
+_MOST_BUFFERED_VALUES = 1_000_000
+
+
+class Settings(Parameters):
+    folder: Path
+    overwrite: bool = False
+    part_steps: int = Field(96, ge=1)
+
+
+class Simulator(BaseSimulator):
+    """Records every attribute that is connected to a Recorder."""
+
+    MODELS = (Model("Recorder", (), (), any_inputs=True),)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._writer: PartWriter | None = None
+        self._places_in_row: dict[tuple[str, str], int] = {}
+
+    def start(self, settings: dict[str, Any]) -> None:
+        self._settings = Settings.parse(settings, self.sid)
+        if not self._settings.overwrite:
+            require_no_results(self._settings.folder)
+
+    def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
+        return [self.register(model) for _ in range(num)]
+
+    def begin(self) -> None:
+        assert self.steps is not None
+        # Not at start: a scenario that fails to build must not cost the earlier results.
+        (remove_results if self._settings.overwrite else require_no_results)(self._settings.folder)
+        self._writer = PartWriter(self._settings.folder, self.clock, self.steps)
+
+    def advance(self, step: int, inputs: InputData) -> None:
+        writer = self._writer
+        assert writer is not None
+        try:
+            row = self._row(inputs)
+        except KeyError:
+            writer.flush()
+            self._add_columns(inputs)
+            writer.columns = [f"{source}.{name}" for source, name in self._places_in_row]
+            row = self._row(inputs)
+        writer.rows.append(row)
+        rows = len(writer.rows)
+        due = rows >= self._settings.part_steps or rows * len(row) >= _MOST_BUFFERED_VALUES
+        if due or step + 1 == self.steps:
+            writer.flush()
+
+    def finalize(self) -> None:
+        # Rows are left only after another error, which a full disk must not hide.
+        if self._writer is not None:
+            with suppress(WriteError):
+                self._writer.flush()
+
+    def _row(self, inputs: InputData) -> list[Any]:
+        places = self._places_in_row
+        row: list[Any] = [None] * len(places)
+        for attributes in inputs.values():
+            for name, sources in attributes.items():
+                for source, value in sources.items():
+                    row[places[source, name]] = value
+        return row
+
+    def _add_columns(self, inputs: InputData) -> None:
+        keys = set(self._places_in_row)
+        for attributes in inputs.values():
+            keys.update((source, name) for name in attributes for source in attributes[name])
+        self._places_in_row = {key: place for place, key in enumerate(sorted(keys))}
