@@ -1,0 +1,183 @@
+"""A seeded depot whose vehicles leave once a day."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mosaik_flex.core.clock import Clock
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.ev_site.builders.calendar import DAY_S, HOUR_S, Calendar, is_weekend
+from mosaik_flex.ev_site.builders.premises import Background, Premises, equip
+from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
+from mosaik_flex.ev_site.builders.valleys import Jobs, pour
+
+_RESERVE_SOC = 0.05
+_TAPER_SOC = 0.8
+_TAPER_SHARE = 0.25
+# A stay never needs the station's full power throughout, so a strategy has something to decide.
+_MOST_UTILISATION = 0.9
+_MOST_DEVIATIONS = 2.5
+# Enough to span a weekend, so that the run begins and ends amid ordinary days.
+_MARGIN_DAYS = 5
+_MOST_VEHICLE_DAYS = 5_000_000
+_MOST_POURS = 20
+
+
+class Fleet(Premises):
+    """The keywords of `generate_fleet`. A spread is a standard deviation."""
+
+    start_date: str
+    days: float = Field(gt=0)
+    vehicles: int = Field(20, gt=0)
+    battery_kwh: float = Field(60.0, gt=0)
+    charging_power_kw: float = Field(11.0, gt=0)
+    desired_soc: float = Field(0.8, gt=_RESERVE_SOC, le=1)
+    v2g_share: float = Field(0.0, ge=0, le=1)
+    consumption_kwh_per_km: float = Field(0.22, gt=0)
+    departure_h: float = Field(7.5, ge=0, lt=24)
+    departure_spread_h: float = Field(0.75, ge=0, le=4)
+    return_h: float = Field(17.0, ge=0, lt=24)
+    return_spread_h: float = Field(1.25, ge=0, le=4)
+    distance_km: float = Field(100.0, ge=0)
+    distance_spread_km: float = Field(30.0, ge=0)
+    weekend_share: float = Field(0.5, ge=0, le=1)
+
+    @model_validator(mode="after")
+    def _check_typical_day(self) -> Self:
+        trip_kwh = self.distance_km * self.consumption_kwh_per_km
+        usable_kwh = self.battery_kwh * (self.desired_soc - _RESERVE_SOC)
+        stay_h = (self.departure_h - self.return_h) % 24
+        stay_kwh = stay_h * self.charging_power_kw * EFFICIENCY * _MOST_UTILISATION
+        trip = f"distance_km: a trip of {self.distance_km:g} km takes {trip_kwh:g} kWh"
+        if not stay_h:
+            raise ValueError("return_h: equals departure_h. Give two different hours.")
+        if trip_kwh > usable_kwh:
+            raise ValueError(
+                f"{trip}, but the battery has {usable_kwh:g} kWh for it. "
+                "Lower the distance, or raise battery_kwh or desired_soc."
+            )
+        if trip_kwh > stay_kwh:
+            raise ValueError(
+                f"{trip}, but a stay of {stay_h:g} h gives {stay_kwh:g} kWh. "
+                "Lower the distance, or raise charging_power_kw."
+            )
+        if self.vehicles * self.days > _MOST_VEHICLE_DAYS:
+            raise ValueError(
+                f"vehicles: {self.vehicles:,} vehicles for {self.days:g} days are beyond the "
+                f"limit of {_MOST_VEHICLE_DAYS:,} vehicle days. Give fewer of either."
+            )
+        return self
+
+
+def generate_fleet(**parameters: Any) -> dict[str, Any]:
+    """A SpiceEV scenario of a depot in which every departure can be served.
+
+    Takes the fields of `Fleet` as keywords; `start_date` and `days` are required.
+    """
+    fleet = Fleet.parse(parameters, "generate_fleet")
+    clock = Clock.of(fleet.start_date, fleet.step_size, timezone=fleet.timezone)
+    calendar = Calendar.lasting(clock, fleet.days)
+    background = Background.of(fleet, calendar)
+    stays = _draw_stays(fleet, calendar)
+    with_v2g = round(fleet.v2g_share * fleet.vehicles)
+    kinds = ["van_v2g"] * with_v2g + ["van"] * (fleet.vehicles - with_v2g)
+    depot = Depot(
+        vehicle_types={kind: _vehicle_type(fleet, kind) for kind in dict.fromkeys(kinds)},
+        type_of_vehicle=dict(zip(numbered("van", fleet.vehicles), kinds, strict=True)),
+        station_kw={
+            f"CS_{name}_deps": fleet.charging_power_kw for name in numbered("van", fleet.vehicles)
+        },
+        stays=stays,
+    )
+    if fleet.connector_kw is not None:
+        _require_connector(fleet.connector_kw, _jobs(fleet, stays, calendar), background, calendar)
+    scenario = depot.scenario(calendar)
+    equip(scenario, fleet, background, calendar)
+    return scenario
+
+
+def _vehicle_type(fleet: Fleet, name: str) -> dict[str, Any]:
+    power_kw = fleet.charging_power_kw
+    knee = max(_TAPER_SOC, fleet.desired_soc)
+    taper = [[1, power_kw * _TAPER_SHARE]] if knee < 1 else []
+    return {
+        "name": name,
+        "capacity": fleet.battery_kwh,
+        "charging_curve": [[0, power_kw], [knee, power_kw], *taper],
+        "min_charging_power": 0,
+        "v2g": name.endswith("v2g"),
+    }
+
+
+def _draw_stays(fleet: Fleet, calendar: Calendar) -> Stays:
+    today = (calendar.start_s + calendar.offsets_s(np.array([calendar.start_s]))[0]) // DAY_S
+    days = today + np.arange(-_MARGIN_DAYS, math.ceil(fleet.days) + 1 + _MARGIN_DAYS)
+    # Drawn day by day, so that a longer run begins like a shorter one.
+    normal = np.random.default_rng([fleet.seed, 2]).standard_normal((len(days), fleet.vehicles, 3))
+    chance = np.random.default_rng([fleet.seed, 3]).random((len(days), fleet.vehicles))
+    drives = ~is_weekend(days)[:, None] | (chance < fleet.weekend_share)
+    vehicle, day = np.nonzero(drives.T)
+    early, late, far = normal[day, vehicle].clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).T
+
+    def at_hour(mean_h: float, deviation_h: Floats) -> Floats:
+        local_s = days * DAY_S + mean_h * HOUR_S
+        mean_s = local_s - calendar.offsets_s(local_s - calendar.offsets_s(local_s))
+        return np.asarray(60 * np.round((mean_s[day] + deviation_h * HOUR_S) / 60))
+
+    return_h = fleet.departure_h + (fleet.return_h - fleet.departure_h) % 24
+    leaves_s = at_hour(fleet.departure_h, early * fleet.departure_spread_h)
+    returns_s = at_hour(return_h, late * fleet.return_spread_h)
+    trip_km = np.maximum(fleet.distance_km + far * fleet.distance_spread_km, 0)
+
+    # A stay lies between a trip and the same vehicle's next one.
+    trip = np.flatnonzero(np.diff(vehicle) == 0)
+    departure_s = leaves_s[trip + 1]
+    arrival_s = np.clip(returns_s[trip], leaves_s[trip] + 60, departure_s - 60)
+    # Two steps less, as a stay may begin and end amid a step and the run may begin amid a stay.
+    charging_h = np.maximum(departure_s - arrival_s - 2 * calendar.clock.step_s, 0) / HOUR_S
+    used_kwh = np.minimum(
+        trip_km[trip] * fleet.consumption_kwh_per_km,
+        charging_h * fleet.charging_power_kw * EFFICIENCY * _MOST_UTILISATION,
+    )
+    used_soc = np.minimum(used_kwh / fleet.battery_kwh, fleet.desired_soc - _RESERVE_SOC)
+    desired_soc = np.full(len(trip), fleet.desired_soc)
+    return Stays(
+        vehicle[trip], vehicle[trip], arrival_s, departure_s, used_soc.round(6), desired_soc
+    )
+
+
+def _jobs(fleet: Fleet, stays: Stays, calendar: Calendar) -> Jobs:
+    """What the stays must draw within the run."""
+    first = np.maximum(calendar.acting_step(stays.arrival_s), 0)
+    leaves = calendar.acting_step(stays.departure_s)
+    stop = np.minimum(leaves, calendar.steps)
+    keep = stop > first
+    kwh = stays.used_soc * share_after(stays, calendar.start_s) * fleet.battery_kwh / EFFICIENCY
+    even_kw = kwh[keep] / calendar.clock.step_h / (leaves - first)[keep]
+    max_kw = np.full(len(even_kw), fleet.charging_power_kw)
+    return Jobs(first[keep], stop[keep], even_kw * (stop - first)[keep], max_kw)
+
+
+def _require_connector(
+    rating_kw: float, jobs: Jobs, background: Background, calendar: Calendar
+) -> None:
+    """Refuse a rating unless a way to serve all departures within it is found."""
+    even_kw = jobs.energy_kw_steps / (jobs.stop - jobs.first)
+    changes = np.bincount(jobs.first, even_kw, calendar.steps + 1)
+    changes -= np.bincount(jobs.stop, even_kw, calendar.steps + 1)
+    if (background.net_kw + changes.cumsum()[:-1]).max() <= rating_kw:
+        return
+    load_kw, power_kw = background.net_kw, jobs.no_power()
+    for _ in range(_MOST_POURS):
+        pour(jobs, power_kw, load_kw)
+        if load_kw.max() <= rating_kw:
+            return
+    worst = int(load_kw.argmax())
+    raise InputError(
+        f"connector_kw: {rating_kw:g} kW cannot carry the fixed load and serve all departures "
+        f"around {calendar.text(calendar.clock.timestamp(worst))}. "
+        f"Give at least {math.ceil(load_kw[worst])} kW, or leave it out."
+    )
