@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.limits import MAX_STEPS
 from mosaik_flex.core.profile import Floats, Ints
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S
-_MOST_STEPS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Calendar:
     @classmethod
     def lasting(cls, clock: Clock, days: float) -> "Calendar":
         steps = max(1, math.ceil(days * DAY_S / clock.step_s - 1e-9))
-        if steps > _MOST_STEPS:
+        if steps > MAX_STEPS:
             raise InputError(
-                f"days: {days:g} days are {steps:,} steps, and the limit is {_MOST_STEPS:,}. "
+                f"days: {days:g} days are {steps:,} steps, and the limit is {MAX_STEPS:,}. "
                 "Give fewer days or a larger step_size."
             )
         return cls(clock, steps)

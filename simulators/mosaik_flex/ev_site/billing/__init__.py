@@ -1,0 +1,5 @@
+"""The yearly electricity bill of a grid connector."""
+
+from mosaik_flex.ev_site.billing.invoice import Bill, bill
+
+__all__ = ["Bill", "bill"]
