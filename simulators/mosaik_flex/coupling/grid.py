@@ -1,15 +1,62 @@
-"""The connections between flexible entities and a grid."""
+"""The connections between flexible entities, a grid and its operator."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
-from mosaik_flex.coupling.clocks import require_same_clock
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.coupling.clocks import info_of, require_same_clock
 
 if TYPE_CHECKING:
     from mosaik import World
     from mosaik.async_scenario import Entity
+    from mosaik.scenario import ModelFactory
+
+_NEEDED = ("P[MW]", "P_min[MW]", "P_max[MW]", "P_limit[MW]")
+_REPORTED = ("P[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "bid", "baseline[MW]", "imbalance[MW]")
+_OBEYED = ("P_limit[MW]", "P_floor[MW]")
 
 
 def connect_grid(world: "World", entity: "Entity", bus: "Entity") -> None:
     """Feed an entity's power into a bus of mosaik-pandapower-2 or `mosaik_flex.grid`."""
     require_same_clock(entity, bus)
     world.connect(entity, bus, ("P[MW]", "P_load[MW]"), ("Q[MVar]", "Q_load[MVar]"))
+
+
+def connect_operator(
+    world: "World",
+    placements: Iterable[tuple["Entity", "Entity"]],
+    grid: "Entity",
+    operator: "ModelFactory",
+    **params: Any,
+) -> list["Entity"]:
+    """Have the started operator watch a `Grid` and limit entities that `connect_grid` placed.
+
+    `placements` pairs each entity with its bus. `params` are those of the `Operator`: the same
+    network as the grid's, and the limits. Returns the operator's `Resource` for each entity.
+    """
+    watcher = operator.Operator(**params)
+    require_same_clock(grid, watcher)
+    for bus in grid.children:
+        if bus.type == "Bus":
+            world.connect(bus, watcher, "Vm[pu]", "Va[deg]")
+    resources = []
+    for entity, bus in placements:
+        has = entity.model_mock.output_attrs | entity.model_mock.input_attrs
+        if missing := [name for name in _NEEDED if name not in has]:
+            raise InputError(
+                f"{entity.full_id} has no {' or '.join(missing)}, so the operator cannot limit it. "
+                "Leave it out of the placements: the operator then counts it as background."
+            )
+        if bus.type != "Bus" or bus.sid != grid.sid:
+            raise InputError(f"{bus.full_id} is no bus of {grid.full_id}. Give one of its buses.")
+        obeyed = [name for name in _OBEYED if name in has]
+        resource = operator.Resource(
+            bus=int(info_of(bus)["index"]), obeys_floor="P_floor[MW]" in obeyed
+        )
+        require_same_clock(entity, resource)
+        world.connect(entity, resource, *(name for name in _REPORTED if name in has))
+        world.connect(
+            resource, entity, *obeyed, time_shifted=True, initial_data=dict.fromkeys(obeyed)
+        )
+        resources.append(resource)
+    return resources

@@ -1,0 +1,166 @@
+"""The grid of a study: its network, the resources on its buses, and its operator."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
+
+from pydantic import PlainValidator
+
+from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.core.profile import Varying
+from mosaik_flex.coupling import connect_grid, connect_operator
+from mosaik_flex.grid_operator.parameters import Rules
+from mosaik_flex_scenarios.grid_topology import BRANCH_ENDS, describe_topology
+
+if TYPE_CHECKING:
+    from mosaik import World
+    from mosaik.async_scenario import Entity
+    from mosaik.scenario import ModelFactory
+
+Placement = tuple[str, "Entity", str | int]
+"""A label for messages, the entity, and its bus's name or index."""
+
+_BACKENDS = {"pandapower": "mosaik_flex.grid.pandapower", "power-grid-model": "mosaik_flex.grid"}
+_SCALES = ("load_scale", "generation_scale")
+_KERBER = (
+    *("landnetz_freileitung_1", "landnetz_freileitung_2", "landnetz_kabel_1", "landnetz_kabel_2"),
+    *("dorfnetz", "vorstadtnetz_kabel_1", "vorstadtnetz_kabel_2"),
+)
+
+NETWORKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "cigre_mv": ("create_cigre_network_mv", {}),
+    "cigre_mv_pv_wind": ("create_cigre_network_mv", {"with_der": "pv_wind"}),
+    "cigre_mv_all_der": ("create_cigre_network_mv", {"with_der": "all"}),
+    "cigre_lv": ("create_cigre_network_lv", {}),
+    "cigre_hv": ("create_cigre_network_hv", {}),
+    "mv_oberrhein": ("mv_oberrhein", {}),
+    "mv_oberrhein_generation": ("mv_oberrhein", {"scenario": "generation"}),
+    "mv_open_ring": ("simple_mv_open_ring_net", {}),
+    "lv_schutterwald": ("lv_schutterwald", {}),
+    "dickert_lv": ("create_dickert_lv_network", {}),
+    **{f"kerber_{name}": (f"create_kerber_{name}", {}) for name in _KERBER},
+}
+"""All that a study may call in `pandapower.networks`, by the name that it uses."""
+
+
+class _OwnNetwork(Parameters):
+    file: Path | None = None
+    simbench: str | None = None
+
+
+def _grid_source(network: Any) -> dict[str, Any]:
+    """The `Grid` parameters that load a study's `network`."""
+    tables = '{file = "grid.json"} or {simbench = "1-LV-rural1--0-sw"}'
+    if isinstance(network, str):
+        if network not in NETWORKS:
+            raise ValueError(
+                f"{network!r} is not known. {suggest(network, NETWORKS)} Or give {tables}."
+            )
+        function, arguments = NETWORKS[network]
+        return {"network_function": function, "params": arguments}
+    own = _OwnNetwork.parse(network) if isinstance(network, Mapping) else _OwnNetwork()
+    if (own.file is None) == (own.simbench is None):
+        raise ValueError(f'give a name such as "cigre_mv", or either {tables}.')
+    return {"simbench": own.simbench} if own.file is None else {"json": str(own.file)}
+
+
+def _checked_network(network: Any) -> Any:
+    _grid_source(network)
+    return network
+
+
+class GridSection(Parameters):
+    """A study's [grid] table."""
+
+    network: Annotated[str | dict[str, Any], PlainValidator(_checked_network)]
+    backend: Literal["pandapower", "power-grid-model"] = "pandapower"
+    load_scale: Varying = 1.0
+    generation_scale: Varying = 1.0
+
+
+class OperatorSection(Rules):
+    """A study's [operator] table."""
+
+
+class BuiltGrid(NamedTuple):
+    recorded: list[tuple["Entity", list[str]]]
+    topology: dict[str, Any]
+
+
+def build_grid(
+    world: "World",
+    start: Callable[..., "ModelFactory"],
+    grid: dict[str, Any],
+    operator: dict[str, Any] | None,
+    placements: Sequence[Placement],
+) -> BuiltGrid:
+    """Start the grid, put the entities on their buses, and connect the operator if there is one."""
+    section = GridSection.parse(grid, "grid")
+    source = _grid_source(section.network)
+    scales = {name: grid[name] for name in _SCALES if name in grid}
+    network = start("grid", _BACKENDS[section.backend]).Grid(**source, **scales)
+    buses = [child for child in network.children if child.type == "Bus"]
+    placed = _find_buses(placements, buses)
+    for entity, bus in placed:
+        connect_grid(world, entity, bus)
+
+    occupied = {bus.eid for _, bus in placed}
+    recorded = [(bus, ["Vm[pu]", "P[MW]"] if bus.eid in occupied else ["Vm[pu]"]) for bus in buses]
+    recorded += [(child, ["loading[%]"]) for child in network.children if child.type in BRANCH_ENDS]
+    labels = [label for label, _, _ in placements]
+    limits = {}
+    if operator is not None:
+        rules = OperatorSection.parse(operator, "operator").model_dump()
+        factory = start("operator", "mosaik_flex.grid_operator")
+        resources = connect_operator(world, placed, network, factory, **source, **rules)
+        recorded += [(r, ["P_limit[MW]", "P_floor[MW]", "curtailed[MW]"]) for r in resources]
+        limits = {label: r.full_id for label, r in zip(labels, resources, strict=True)}
+    places = {label: bus.full_id for label, (_, bus) in zip(labels, placed, strict=True)}
+    return BuiltGrid(
+        recorded, describe_topology(network) | {"placements": places, "limits": limits}
+    )
+
+
+def _find_buses(
+    placements: Sequence[Placement], buses: list["Entity"]
+) -> list[tuple["Entity", "Entity"]]:
+    by_key: dict[str | int, list[Entity]] = {}
+    for bus in buses:
+        for key in (bus.extra_info["index"], bus.extra_info["name"]):
+            if key is not None:
+                by_key.setdefault(key, []).append(bus)
+    problems = [
+        f"{label}: {problem}"
+        for label, _, key in placements
+        if (problem := _problem(key, by_key)) is not None
+    ]
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
+    return [(entity, by_key[key][0]) for _, entity, key in placements]
+
+
+def _problem(key: str | int, by_key: dict[str | int, list["Entity"]]) -> str | None:
+    found = by_key.get(key, [])
+    if len(found) > 1:
+        indices = ", ".join(str(bus.extra_info["index"]) for bus in found[:10])
+        return f"{len(found)} buses are named {key!r}. Give an index instead: {indices}."
+    if found:
+        if found[0].extra_info["supplied"]:
+            return None
+        return f"bus {key!r} is out of service or cut off from the supply. Choose another."
+    names = [name for name in by_key if isinstance(name, str)]
+    indices_known = [index for index in by_key if isinstance(index, int)]
+    if isinstance(key, int):
+        nearest = sorted(sorted(indices_known, key=lambda index: abs(index - key))[:3])
+        listed = ", ".join(
+            f"{index} ({name!r})" if (name := by_key[index][0].extra_info["name"]) else str(index)
+            for index in nearest
+        )
+        return f"the network has no bus with index {key}. The nearest are {listed}."
+    if key.isdecimal() and int(key) in by_key:
+        return f"no bus is named {key!r}. For the index, write {key} without quotes."
+    if not names:
+        span = f"{min(indices_known)} to {max(indices_known)}"
+        return f"no bus is named {key!r}: the network's buses have no names. Give an index, {span}."
+    return f"no bus is named {key!r}. {suggest(key, names)}"

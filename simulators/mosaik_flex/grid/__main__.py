@@ -1,0 +1,3 @@
+from mosaik_flex.grid import Simulator
+
+Simulator.serve()

@@ -1,0 +1,92 @@
+"""The same grid, calculated by mosaik-pandapower-2."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.grid import entities
+from mosaik_flex.grid.simulator import GridSimulator, Solver
+from mosaik_flex.network.source import Net
+
+__all__ = ["Simulator"]
+
+_COLUMNS = {
+    entities.P.name: "p_mw",
+    entities.Q.name: "q_mvar",
+    entities.VM.name: "vm_pu",
+    entities.VA.name: "va_degree",
+    entities.CURRENT.name: "i_ka",
+    entities.LOADING.name: "loading_percent",
+}
+_NUMBA_FROM_BUSES = 1000
+"""pandapower compiles for seconds in each process, which only pays on large networks."""
+
+
+class Simulator(GridSimulator):
+    """A power flow on mosaik-pandapower-2, with background profiles and transformers."""
+
+    def make_solver(self, net: Net, parts: dict[str, slice]) -> Solver:
+        return _Solver(net, parts)
+
+
+class _Solver:
+    """Steps mosaik-pandapower-2's simulator. A subclass would import it before connecting."""
+
+    def __init__(self, net: Net, parts: dict[str, slice]) -> None:
+        import mosaik_components.pandapower
+
+        self._net, self._parts = net, parts
+        self._rows = {element.table: net[element.table].index for element in entities.ELEMENTS}
+        self._buses = [f"Bus-{index}" for index in net.bus.index]
+        self._fed = np.zeros((2, len(net.bus)))
+        self._inner = mosaik_components.pandapower.Simulator()
+        self._inner.init("pandapower", 1.0)
+        self._inner.create(1, "Grid", net=net)
+        self._inner.setup_done()
+
+    def solve(self, background: Floats, demand: Floats) -> bool:
+        from pandapower import LoadflowNotConverged
+
+        for name, part in self._parts.items():
+            table = self._net[name]
+            for column, values in zip(("p_mw", "q_mvar"), background[:, part], strict=True):
+                if len(values) and column in table:
+                    # The rows beyond are those that mosaik-pandapower-2 adds for the inputs.
+                    table[column] = np.append(values, table[column].to_numpy()[len(values) :])
+        inputs = {
+            self._buses[bus]: {
+                entities.P_LOAD.name: {"all": demand[0, bus]},
+                entities.Q_LOAD.name: {"all": demand[1, bus]},
+            }
+            for bus in np.flatnonzero((demand != self._fed).any(axis=0))
+        }
+        self._fed = demand
+        try:
+            with _numba(len(self._buses) >= _NUMBA_FROM_BUSES):
+                self._inner.step(0, inputs, 0)
+        except LoadflowNotConverged:
+            return False
+        return True
+
+    def result(self, table: str, attribute: str) -> Floats:
+        column = self._net[f"res_{table}"][_COLUMNS[attribute]]
+        return column.reindex(self._rows[table]).to_numpy(np.float64)
+
+
+@contextmanager
+def _numba(wanted: bool) -> Iterator[None]:
+    import pandapower
+
+    # mosaik-pandapower-2 hands this flag to runpp, where it outranks the network's options.
+    installed = pandapower.NUMBA_INSTALLED
+    pandapower.NUMBA_INSTALLED = installed and wanted
+    try:
+        yield
+    finally:
+        pandapower.NUMBA_INSTALLED = installed
+
+
+if __name__ == "__main__":
+    Simulator.serve()

@@ -1,0 +1,11 @@
+"""The parameters of a `Grid`."""
+
+from mosaik_flex.core.profile import Varying
+from mosaik_flex.network.source import NetworkSource
+
+
+class GridParameters(NetworkSource):
+    load_scale: Varying = 1.0
+    """A factor on P and Q of the network's own loads."""
+    generation_scale: Varying = 1.0
+    """Likewise on its own generators."""

@@ -1,0 +1,1 @@
+"""A grid operator that turns overloads and voltage violations into limits on resources."""

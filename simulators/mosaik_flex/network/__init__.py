@@ -1,0 +1,1 @@
+"""Loading pandapower networks, for the grid and its operator. Not public."""

@@ -1,0 +1,107 @@
+"""Where a network comes from: the `Grid` parameters of mosaik-pandapower-2."""
+
+import copy
+import random
+from functools import lru_cache
+from inspect import isfunction
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.core.parameters import Parameters
+
+Net = Any
+"""A `pandapowerNet`. pandapower takes seconds to import, so functions import it when called."""
+
+
+class NetworkSource(Parameters):
+    net: Net = None
+    json_file: Path | None = Field(None, alias="json")
+    xlsx: Path | None = None
+    simbench: str | None = None
+    network_function: str | None = None
+    params: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """The parameters as a script spells them."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        sources = (self.net, self.json_file, self.xlsx, self.simbench, self.network_function)
+        if sum(source is not None for source in sources) != 1:
+            raise ValueError("give exactly one of net, json, xlsx, simbench and network_function.")
+        if self.params and self.network_function is None:
+            raise ValueError("params are the arguments of a network_function. Name it too.")
+        return self
+
+    def load(self) -> Net:
+        """The network, as a copy that the caller may change."""
+        net = self._read()
+        slack = net.ext_grid.in_service.any() or (net.gen.in_service & net.gen.slack).any()
+        if not slack:
+            raise InputError("The network has no external grid in service. Add an ext_grid.")
+        return net
+
+    def _read(self) -> Net:
+        import pandapower
+
+        if self.json_file is not None:
+            from mosaik_flex.network.json_file import read_network
+
+            return read_network(self.json_file)
+        if self.xlsx is not None:
+            if not self.xlsx.is_file():
+                raise InputError(f"{self.xlsx}: no such file. Check the path.")
+            return pandapower.from_excel(str(self.xlsx))
+        if self.simbench is not None:
+            return copy.deepcopy(_simbench(self.simbench))
+        if self.network_function is not None:
+            return _call(self.network_function, self.params)
+        if not isinstance(self.net, pandapower.pandapowerNet):
+            raise InputError(f"net: is a {type(self.net).__name__}. Give a pandapowerNet.")
+        return copy.deepcopy(self.net)
+
+
+def _call(name: str, arguments: dict[str, Any]) -> Net:
+    import pandapower.networks
+
+    # The module also exposes whatever its own files import.
+    functions = {
+        key: value
+        for key, value in vars(pandapower.networks).items()
+        if isfunction(value) and value.__module__.startswith("pandapower.networks.")
+    }
+    if name not in functions:
+        raise InputError(
+            f"network_function: pandapower.networks has no {name!r}. {suggest(name, functions)}"
+        )
+    # The Kerber networks draw their cables at random; grid and operator must get the same ones.
+    state = random.getstate()
+    random.seed(0)
+    try:
+        net = functions[name](**arguments)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"params: {name} refuses them: {error}") from None
+    finally:
+        random.setstate(state)
+    if not isinstance(net, pandapower.pandapowerNet):
+        raise InputError(f"network_function: {name} returns no single network. Choose another.")
+    return net
+
+
+@lru_cache(maxsize=1)
+def _simbench(code: str) -> Net:
+    try:
+        import simbench
+    except ImportError:
+        raise InputError(
+            "simbench: the package is not installed. Run: pip install 'mosaik-flex[simbench]'"
+        ) from None
+    codes = simbench.collect_all_simbench_codes()
+    if code not in codes:
+        raise InputError(f"simbench: {code!r} is no SimBench code. {suggest(code, codes)}")
+    return simbench.get_simbench_net(code)
