@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from mosaik.async_scenario import Entity
     from mosaik.scenario import ModelFactory
 
+_METERED = ("P[MW]", "baseline[MW]")
+
 
 class Membership(NamedTuple):
     """A flexible entity, and the entities that stand for it in the market and the assessor."""
@@ -32,7 +34,11 @@ def connect_market(
         participant = market.Participant()
         require_same_clock(entity, participant)
         world.connect(participant, entity, "award[MW]", "forecast")
-        world.connect(entity, participant, "bid", time_shifted=True, initial_data={"bid": None})
+        # mosaik takes None for no initial data, so an empty dict stands for the missing first bid.
+        world.connect(entity, participant, "bid", time_shifted=True, initial_data={"bid": {}})
+        if all(name in entity.model_mock.output_attrs for name in _METERED):
+            unread = dict.fromkeys(_METERED, 0.0)
+            world.connect(entity, participant, *_METERED, time_shifted=True, initial_data=unread)
         client = None
         if assessor is not None:
             client = assessor.Client(max_power_mw=_max_power_mw(entity))

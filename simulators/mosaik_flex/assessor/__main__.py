@@ -1,0 +1,3 @@
+from mosaik_flex.assessor import Simulator
+
+Simulator.serve()

@@ -1,0 +1,3 @@
+from mosaik_flex.market import Simulator
+
+Simulator.serve()
