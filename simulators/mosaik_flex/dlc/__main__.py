@@ -1,0 +1,3 @@
+from mosaik_flex.dlc import Simulator
+
+Simulator.serve()

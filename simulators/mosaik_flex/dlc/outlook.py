@@ -1,0 +1,166 @@
+"""The load, the contracted level and the prices over time, from parameters and from inputs."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mosaik_flex.core.clock import Clock
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats, Profile, SeriesFile
+from mosaik_flex.dlc.parameters import ControllerParameters
+
+_PRICES = ("overload_price_eur_per_mwh", "underload_price_eur_per_mwh")
+_PER_STEP = ("load_mw", "contracted_mw")
+
+
+@kernel
+def means_between(values: Floats, interval: float, edges: Floats) -> Floats:
+    """The mean between each two edges of values that last `interval` each. The last one holds."""
+    means, last = np.empty(len(edges) - 1), len(values) - 1
+    for i in range(len(means)):
+        since, until = edges[i] / interval, edges[i + 1] / interval
+        index, total = min(int(since), last), 0.0
+        if index == last or until <= index + 1:
+            means[i] = values[index]
+            continue
+        at = since
+        while at < until:
+            then = until if index == last else min(index + 1.0, until)
+            total += values[index] * (then - at)
+            at, index = then, index + 1
+        means[i] = total / (until - since)
+    return means
+
+
+@dataclass(frozen=True)
+class Series:
+    """Times are in steps from the start of the run."""
+
+    profile: Profile
+    interval: float
+    """How many steps a value lasts."""
+
+    @property
+    def end(self) -> float:
+        return self.profile.steps * self.interval
+
+    def means(self, edges: Floats) -> Floats:
+        return means_between(self.profile.values, self.interval, edges)
+
+    def at(self, step: int) -> float:
+        if self.interval >= 1 and self.interval.is_integer():
+            return self.profile.at(step // int(self.interval))
+        return self.by_step(step, 1).item()
+
+    def by_step(self, first: int, count: int) -> Floats:
+        if self.interval == 1:
+            return self.profile.padded(first, count)
+        return self.means(np.arange(first, first + count + 1.0))
+
+
+def lay_out(params: ControllerParameters, clock: Clock, where: str) -> dict[str, Series]:
+    """Each parameter that varies in time. Lists are taken to hold one value a step."""
+    period = params.settlement_min * 60 / clock.step_s
+    series = {}
+    for name in ("overload_mw", *_PER_STEP, *_PRICES):
+        source = getattr(params, name)
+        if source is None:
+            continue
+        # A file may be finer than the step, and the settlement may be too.
+        interval = min(period, 1.0) if isinstance(source, SeriesFile) else 1.0
+        grid = replace(clock, time_resolution=clock.time_resolution * interval)
+        unit, low = ("EUR/MWh", 0.0) if name in _PRICES else ("MW", -math.inf)
+        series[name] = Series(Profile.of(source, grid, f"{where}: {name}", unit, low), interval)
+    return series
+
+
+def fit_to_run(
+    series: dict[str, Series], params: ControllerParameters, clock: Clock, steps: int
+) -> dict[str, Series]:
+    """Settle what the values of each list stand for, and refuse what does not cover the run."""
+    period = params.settlement_min * 60 / clock.step_s
+    fitted = {}
+    for name, one in series.items():
+        if isinstance(getattr(params, name), np.ndarray) and period != 1:
+            per = params.values_per or ("step" if name in _PER_STEP else None)
+            per = per or _infer(one.profile, steps, period, 1440 / params.settlement_min)
+            one = Series(one.profile, period if per == "period" else 1.0)
+        grid = replace(clock, time_resolution=clock.time_resolution * one.interval)
+        one.profile.require(math.ceil(round(steps / one.interval, 6)), grid)
+        fitted[name] = one
+    return fitted
+
+
+def _infer(profile: Profile, steps: int, period: float, periods_a_day: float) -> str:
+    count, periods = len(profile.values), math.ceil(round(steps / period, 6))
+    if count < min(steps, periods):
+        return "step" if steps < periods else "period"
+    as_periods = count == periods or periods <= count == periods_a_day
+    if as_periods != (count == steps):
+        return "period" if as_periods else "step"
+    cover = " and so does not cover the run" if count < steps else ""
+    raise InputError(
+        f"{profile.name}: the run has {steps} steps and {periods} settlement periods, so it is "
+        f"unclear whether this list of {count} has one value a period, or one a step{cover}. "
+        "Set values_per to 'period' or 'step'."
+    )
+
+
+class Level:
+    """A power for each step, from a parameter and from the input that outranks it."""
+
+    def __init__(self, parts: list[Series]) -> None:
+        self.parts = parts
+        self.holds = all(part.profile.constant for part in parts)
+        """Whether the input's last value holds, or the parameter takes over after it."""
+        self.received: Floats | None = None
+        self.received_at = 0
+
+    def at(self, step: int) -> float:
+        if self.received is None:
+            return sum((part.at(step) for part in self.parts), 0.0)
+        return self.by_step(step, 1).item()
+
+    def by_step(self, first: int, count: int) -> Floats:
+        values = sum((part.by_step(first, count) for part in self.parts), np.zeros(count))
+        if self.received is not None:
+            known = self.received[first - self.received_at :][:count]
+            values[: len(known)] = known
+            if self.holds:
+                values[len(known) :] = self.received[-1]
+        return values
+
+    def means(self, edges: Floats) -> Floats:
+        """The mean between each two edges, none of which lies before the last input."""
+        means = sum((part.means(edges) for part in self.parts), np.zeros(len(edges) - 1))
+        if self.received is None:
+            return means
+        first = int(edges[0])
+        count = math.ceil(edges[-1]) - first
+        planned = sum((part.by_step(first, count) for part in self.parts), np.zeros(count))
+        return means + means_between(self.by_step(first, count) - planned, 1.0, edges - first)
+
+    def receive(self, step: int, values: Floats, ahead: int) -> bool:
+        """Take values from this step on. Return whether the next `ahead` steps have changed."""
+        before = self.by_step(step, ahead)
+        self.received, self.received_at = values, step
+        return bool(np.abs(self.by_step(step, ahead) - before).max() > 1e-9)
+
+
+def read_input(value: Any, where: str) -> Floats | None:
+    """A number or a list as values from this step on, or None if nothing came."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return None
+    try:
+        values = np.atleast_1d(np.array(value, dtype=np.float64))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise InputError(
+            f"{where} received {value!r:.60}. "
+            "Send a finite number, or a list with one for each step from this one on."
+        )
+    return values

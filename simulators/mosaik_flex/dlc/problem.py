@@ -1,0 +1,163 @@
+"""One planning problem, in the form that all methods take."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.dlc.groups import Groups, energy_until
+from mosaik_flex.dlc.memory import require_room
+
+# Times the size of the loss: far above rounding errors, and far below any real difference.
+_TIE = 1e-12
+
+
+class Problem(NamedTuple):
+    """Time points count from 0. The arrays by period end with free ones beyond the horizon."""
+
+    overload_mwh: Floats
+    """By period, without the controls still to be planned."""
+    overload_price: Floats
+    underload_price: Floats
+    period: Ints
+    """By time point."""
+    effect_mwh: Floats
+    """By group, begin and option: what a control adds in its first period and the next ones."""
+    cost_eur: Floats
+    """By group, begin and option. Infinite where no such control is allowed."""
+    busy: Ints
+    """By group and option."""
+    day: Ints
+    """By group and begin: the count period in which a control counts."""
+    max_controls: Ints
+    used: Ints
+    """By group: the controls already counted in the first count period."""
+    forced: Ints
+    """By group: the time point at which a control must begin, or -1."""
+    tie_eur: float
+    """What beginning one point earlier costs, so that of equal plans the later one wins."""
+
+
+def build_problem(
+    groups: Groups,
+    origin: int,
+    edges: Floats,
+    overload_mwh: Floats,
+    overload_price: Floats,
+    underload_price: Floats,
+) -> Problem:
+    """Allow any control that begins from `origin` to the last of the periods' `edges`."""
+    period, effect = tabulate_effects(groups, origin, edges)
+    count, points, options, reach = effect.shape
+    exists = np.arange(options) < groups.options[:, None]
+    cost = np.where(exists, groups.control_cost_eur[:, None], np.inf)
+    largest = np.abs(overload_mwh) + np.abs(groups.energy_mwh).max()
+    scale = largest @ np.maximum(overload_price, underload_price)
+    beyond = np.zeros(reach)
+    return Problem(
+        overload_mwh=np.concatenate([overload_mwh, beyond]),
+        overload_price=np.concatenate([overload_price, beyond]),
+        underload_price=np.concatenate([underload_price, beyond]),
+        period=period,
+        effect_mwh=effect,
+        cost_eur=np.repeat(cost[:, None, :], points, axis=1),
+        busy=np.minimum(groups.busy, points),
+        day=(origin + np.arange(points) + groups.lead[:, None]) // groups.count_points,
+        max_controls=groups.max_controls,
+        used=np.zeros(count, np.int64),
+        forced=np.full(count, -1),
+        tie_eur=_TIE * max(float(scale), 1.0),
+    )
+
+
+def overrunning(groups: Groups, problem: Problem, end: float) -> np.ndarray:
+    """By group, begin and option: whether the payback would last beyond the time point `end`."""
+    begins = np.arange(len(problem.period))
+    return begins[:, None] + groups.span[:, None, :] > end
+
+
+def tabulate_effects(groups: Groups, origin: int, edges: Floats) -> tuple[Ints, Floats]:
+    """`Problem.period` and `Problem.effect_mwh` for the periods between these edges."""
+    points = int(np.ceil(edges[-1])) - origin
+    longest = int(groups.span.max())
+    rough = min(len(edges), longest * len(edges) / max(edges[-1] - edges[0], 1) + 2)
+    require_room(8.0 * groups.span.size * points * (rough + 4), "the table of all controls")
+    begins = origin + np.arange(points)
+    first = np.maximum(np.searchsorted(edges, begins, side="right") - 1, 0)
+    ends = np.minimum(np.searchsorted(edges, begins + longest), len(edges) - 1)
+    shape = (len(groups.options), points, groups.span.shape[1], int((ends - first).max(initial=1)))
+    effect = np.zeros(shape)
+    _fill_effects(groups.energy_mwh, edges - origin, first, effect)
+    return first, effect
+
+
+@kernel
+def _fill_effects(energy_mwh: Floats, edges: Floats, first: Ints, effect: Floats) -> None:
+    count, points, options, reach = effect.shape
+    for g in range(count):
+        for t in range(points):
+            for option in range(options):
+                before = energy_until(energy_mwh, g, option, edges[first[t]] - t)
+                for w in range(min(reach, len(edges) - 1 - first[t])):
+                    after = energy_until(energy_mwh, g, option, edges[first[t] + w + 1] - t)
+                    effect[g, t, option, w] = after - before
+                    before = after
+
+
+def load_with(problem: Problem, controls: Ints) -> Floats:
+    """The overload of each period, with these controls."""
+    g, t, option = controls.T
+    periods = problem.period[t, None] + np.arange(problem.effect_mwh.shape[3])
+    added = problem.effect_mwh[g, t, option]
+    return problem.overload_mwh + np.bincount(
+        periods.ravel(), added.ravel(), len(problem.overload_mwh)
+    )
+
+
+def given(problem: Problem, controls: Ints) -> Problem:
+    """The problem that is left to the other groups."""
+    return problem._replace(overload_mwh=load_with(problem, controls))
+
+
+def loss_of(problem: Problem, controls: Ints) -> float:
+    load = load_with(problem, controls)
+    periods = np.maximum(load * problem.overload_price, -load * problem.underload_price)
+    return float(periods.sum() + problem.cost_eur[tuple(controls.T)].sum())
+
+
+def rank_of(problem: Problem, controls: Ints) -> float:
+    """The loss, plus the tiny costs that break ties."""
+    _, points, options = problem.cost_eur.shape
+    ties = sum(tie_weight(points, options, t, option) for _, t, option in controls.tolist())
+    return loss_of(problem, controls) + problem.tie_eur * ties
+
+
+@kernel
+def tie_weight(points: int, options: int, begin: int, option: int) -> float:
+    """Prefer no control to one, a later to an earlier, and then a shorter to a longer."""
+    return points - begin + 0.5 * option / options
+
+
+@kernel
+def period_loss(load_mwh: float, overload_price: float, underload_price: float) -> float:
+    return max(load_mwh * overload_price, -load_mwh * underload_price)
+
+
+@kernel
+def trace(parent: Ints, choice: Ints, node: int) -> Ints:
+    """The choices on the way from the root, node 0, to `node`, the last one first."""
+    count, walker = 0, node
+    while walker > 0:
+        count += 1
+        walker = parent[walker]
+    choices = np.empty(count, np.int64)
+    for i in range(count):
+        choices[i] = choice[node]
+        node = parent[node]
+    return choices
+
+
+def controls_of(problem: Problem, choices: Ints) -> Ints:
+    """The controls at these flat indices of `cost_eur`."""
+    return np.column_stack(np.unravel_index(np.sort(choices), problem.cost_eur.shape))

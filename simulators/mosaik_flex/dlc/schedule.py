@@ -1,0 +1,142 @@
+"""The controls of a running controller: those that have begun, and those planned."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED, Groups, energy_between
+from mosaik_flex.dlc.problem import Problem, build_problem, overrunning, rank_of, tabulate_effects
+from mosaik_flex.dlc.search import search
+from mosaik_flex.dlc.state import Carry, carry_over, energy_range
+
+TOLERANCE_MWH = 1e-9
+_STEERING_WIDTH = 32
+# How much worse it is to cross a limit than to stay as far short of it.
+_BREACH = 1e5
+
+
+class Schedule:
+    """Times are in time points from the start of the run."""
+
+    def __init__(self, groups: Groups) -> None:
+        self.groups = groups
+        self.controls = NO_CONTROLS
+
+    def replan(
+        self,
+        now: int,
+        edges: Floats,
+        overload_mwh: Floats,
+        prices: tuple[Floats, Floats],
+        market: Callable[[int], Floats] | None,
+        solve: Callable[[Problem], Ints],
+    ) -> None:
+        """Plan the periods between `edges` anew, and keep the old plan if that is no worse.
+
+        `market` gives a further cost for each control that begins from its argument on.
+        """
+        self._forget(edges[0], now)
+        carry = carry_over(self.groups, self.controls, now)
+        origin, problem = self._pose(carry, now, edges, overload_mwh, *prices)
+        if market is not None:
+            problem.cost_eur[:] += market(origin)
+        late = overrunning(self.groups, problem, edges[-1] - origin)
+        for g, begin in enumerate(problem.forced.tolist()):
+            # A control that an award or a limit has started may have no way to end in time.
+            if begin >= 0 and np.isinf(problem.cost_eur[g, begin, ~late[g, begin]]).all():
+                late[g, begin] = False
+        problem.cost_eur[late] = np.inf
+        old, new = self.controls[~carry.settled] - (0, origin, 0), solve(problem)
+        fits = (old[:, 1] < len(problem.period)).all()
+        if not fits or rank_of(problem, new) < rank_of(problem, old):
+            self._adopt(carry, origin, new)
+
+    def steer(self, since: float, until: float, wish: float, floor: float, limit: float) -> bool:
+        """Bring the energy added in an interval as near to `wish` as the rules and bounds allow.
+
+        Where that takes other controls than planned, drop the rest of the plan and return True.
+        """
+        least, planned, most = energy_range(self.groups, self.controls, since, until)
+        limit = max(limit, least)
+        floor = min(floor, most, limit)
+        wish = min(max(wish, floor, least), limit, most)
+        if abs(wish - planned) <= TOLERANCE_MWH:
+            return False
+        now, edges, kept = math.ceil(since), np.array([since, until]), self.controls
+        carry = carry_over(self.groups, kept, now)
+
+        def nearest(target: float, above: float, below: float) -> tuple[float, Ints]:
+            costs = np.array([-target]), np.array([above]), np.array([below])
+            origin, problem = self._pose(carry, now, edges, *costs)
+            problem.cost_eur[np.isfinite(problem.cost_eur)] = 0.0
+            new = search(problem, True, _STEERING_WIDTH) + np.array([0, origin, 0])
+            controls = np.concatenate([kept[carry.settled], new])
+            return energy_between(self.groups.energy_mwh, controls, edges)[0], controls
+
+        def misses(energy: float) -> tuple[int, ...]:
+            by = max(energy - limit, 0), max(floor - energy, 0), abs(energy - wish)
+            return tuple(round(mwh / TOLERANCE_MWH) for mwh in by)
+
+        tries = [(planned, kept), nearest(wish, 1.0, 1.0)]
+        if tries[-1][0] < floor - TOLERANCE_MWH:
+            tries.append(nearest(floor, 1.0, _BREACH))
+        if tries[-1][0] > limit + TOLERANCE_MWH:
+            tries.append(nearest(limit, _BREACH, 1.0))
+        _, self.controls = min(tries, key=lambda attempt: misses(attempt[0]))
+        return self.controls is not kept
+
+    def _pose(
+        self,
+        carry: Carry,
+        now: int,
+        edges: Floats,
+        overload_mwh: Floats,
+        overload_price: Floats,
+        underload_price: Floats,
+    ) -> tuple[int, Problem]:
+        """The problem that the past leaves, and the time at which its time points begin."""
+        groups, running = self.groups, carry.running
+        origin = int(running[running >= 0].min(initial=now))
+        settled = energy_between(groups.energy_mwh, self.controls[carry.settled], edges)
+        problem = build_problem(
+            groups, origin, edges, overload_mwh + settled, overload_price, underload_price
+        )
+        for g, begin in enumerate(running.tolist()):
+            cost = problem.cost_eur[g]
+            allowed = np.where(begin + groups.length[g] >= now, cost[0], np.inf)
+            cost[: carry.free[g] - origin] = np.inf
+            if begin >= 0:
+                cost[begin - origin] = allowed
+                problem.forced[g] = begin - origin
+            # Before the group's next control the count period may have changed.
+            problem.day[g] = problem.day[g].clip(
+                min=((begin if begin >= 0 else now) + groups.lead[g]) // groups.count_points
+            )
+        problem.used[:] = carry.used
+        return origin, problem
+
+    def _adopt(self, carry: Carry, origin: int, new: Ints) -> None:
+        self.controls = np.concatenate(
+            [self.controls[carry.settled], new + np.array([0, origin, 0])]
+        )
+
+    def _forget(self, since: float, now: int) -> None:
+        """Drop the controls that neither act after `since` nor count any more."""
+        groups, (g, begin, option) = self.groups, self.controls.T
+        acting = begin + np.maximum(groups.span, groups.busy)[g, option] >= since
+        # A running control may have begun in the count period before.
+        oldest = (now - groups.length.max()) // groups.count_points
+        counting = (begin + groups.lead[g]) // groups.count_points >= oldest
+        self.controls = self.controls[acting | counting & (groups.max_controls[g] < UNLIMITED)]
+
+
+def market_cost(
+    groups: Groups, origin: int, edges: Floats, price: Floats, slope_per_mwh: Floats
+) -> Floats:
+    """What each control pays for its own energy in the market's intervals, like `cost_eur`."""
+    first, energy = tabulate_effects(groups, origin, edges)
+    intervals = np.minimum(first[:, None] + np.arange(energy.shape[3]), len(price) - 1)
+    linear = np.einsum("gtow,tw->gto", energy, price[intervals])
+    return linear + np.einsum("gtow,gtow,tw->gto", energy, energy, slope_per_mwh[intervals])
