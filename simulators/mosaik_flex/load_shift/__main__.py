@@ -1,0 +1,3 @@
+from mosaik_flex.load_shift import Simulator
+
+Simulator.serve()

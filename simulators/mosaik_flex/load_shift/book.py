@@ -1,0 +1,88 @@
+"""Pack portfolios into the arrays that the kernels read."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.load_shift.layout import SERIES, SPEC, STATE, TOLERANCE, Book
+from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
+from mosaik_flex.load_shift.portfolio import Portfolio
+
+_FOR_EVER = 2**62
+
+
+class _Pool:
+    """Series end to end, each led by its length. Equal ones are kept once."""
+
+    def __init__(self) -> None:
+        self._places: dict[bytes, int] = {}
+        self._chunks: list[Floats | list[float]] = []
+        self._size = 0
+
+    def place(self, values: Floats) -> int:
+        place = self._places.setdefault(values.tobytes(), self._size)
+        if place == self._size:
+            self._chunks += ([float(len(values))], values)
+            self._size += 1 + len(values)
+        return place
+
+    def joined(self) -> Floats:
+        return np.concatenate(self._chunks)
+
+
+def open_book(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> Book:
+    """The portfolios in their initial state. No plan on their own prices passes `last_step`."""
+    pool = _Pool()
+    rows = {portfolio: _spec(portfolio, pool, last_step) for portfolio in dict.fromkeys(portfolios)}
+    specs = np.array([rows[portfolio] for portfolio in portfolios], SPEC)
+    states = np.zeros(len(portfolios), STATE)
+    states["level"] = [_snapped(p.params.initial_energy_mwh / p.level_mwh) for p in portfolios]
+    states["shift_time"] = [portfolio.initial_shift_time for portfolio in portfolios]
+    states["multiplier"] = 1.0
+    states["cap_mw"] = math.inf
+    states["peak_mw"] = -math.inf
+    paths = np.empty((len(portfolios), max(portfolio.horizon for portfolio in rows)))
+    return Book(specs, states, paths, pool.joined())
+
+
+def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ...]:
+    params, series, parts = portfolio.params, portfolio.series, portfolio.parts
+    level_mwh, step_h = portfolio.level_mwh, portfolio.clock.step_h
+    level_mw = level_mwh / step_h
+    unused = [0] * (MAX_TARIFF_PARTS - len(parts))
+    # With no time to shift in, the portfolio has no room either.
+    room = 1 / level_mwh if portfolio.max_shift > 1 else 0.0
+    fields = {
+        **{name: pool.place(series[name]) for name in SERIES},
+        "part_factor": [pool.place(series[f"factor {i}"]) for i in range(len(parts))] + unused,
+        "part_min": [_or(part.min_eur_per_mwh, -math.inf) for part in parts] + unused,
+        "part_max": [_or(part.max_eur_per_mwh, math.inf) for part in parts] + unused,
+        "parts": len(parts),
+        "step_h": step_h,
+        "level_mwh": level_mwh,
+        "level_mw": level_mw,
+        "top": params.energy_limit_up_mwh * room,
+        "bottom": params.energy_limit_down_mwh * room,
+        "most_move": min(math.floor(params.power_mw / level_mw + TOLERANCE), _FOR_EVER),
+        "max_shift": portfolio.max_shift,
+        "horizon": portfolio.horizon,
+        "replan": portfolio.replan,
+        "own_steps": min(portfolio.steps, last_step) if portfolio.priced else 0,
+        "bid_tolerance": _or(params.bid_tolerance_eur_per_mwh, math.inf),
+        "system_cost": params.objective == "system_cost",
+        "consumer_cost": params.objective == "consumer_cost",
+        "has_tariff": params.tariff is not None,
+        "scheduled": portfolio.dispatch_mw is not None,
+    }
+    return tuple(fields[name] for name in SPEC.names or ())
+
+
+def _or(value: float | None, default: float) -> float:
+    return default if value is None else value
+
+
+def _snapped(level: float) -> float:
+    nearest = round(level)
+    return nearest if nearest and abs(level - nearest) <= TOLERANCE else level

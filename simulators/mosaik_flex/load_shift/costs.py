@@ -1,0 +1,98 @@
+"""What a move costs under each objective, for a whole row of moves one level apart."""
+
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.core.supply import block_at, cost_between
+from mosaik_flex.load_shift.layout import Outlook, Record, value_at
+
+
+@kernel
+def priced_steps(spec: Record, outlook: Outlook) -> int:
+    """The step at which the known prices end."""
+    return outlook.first_step + len(outlook.price) if len(outlook.price) else spec.own_steps
+
+
+@kernel
+def fill_prices(
+    spec: Record,
+    series: Floats,
+    outlook: Outlook,
+    step: int,
+    multiplier: float,
+    first_move: float,
+    system_cost: bool,
+    prices: Floats,
+) -> float:
+    """Fill in the market price after each move, and return the price without any.
+
+    With `system_cost` it is the mean cost of the supply that the move calls on or displaces.
+    """
+    ahead = step - outlook.first_step
+    level_mw = multiplier * spec.level_mw
+    if len(outlook.load_mw):
+        curve, load_mw = outlook.curve, outlook.load_mw[ahead]
+        for index in range(len(prices)):
+            extra_mw = (first_move + index) * level_mw
+            block = block_at(curve.edges_mw, load_mw + extra_mw)
+            if not system_cost:
+                prices[index] = curve.price_eur_per_mwh[block]
+            elif extra_mw == 0:
+                prices[index] = curve.cost_eur_per_mwh[block]
+            else:
+                prices[index] = cost_between(curve, load_mw, extra_mw) / extra_mw
+        return outlook.price[ahead]
+    if len(outlook.price):
+        price, slope = outlook.price[ahead], outlook.slope[ahead]
+    else:
+        price, slope = value_at(series, spec.price, step), value_at(series, spec.slope, step)
+    rise = slope * level_mw * (0.5 if system_cost else 1.0)
+    for index in range(len(prices)):
+        prices[index] = price + rise * (first_move + index)
+    return price
+
+
+@kernel
+def fill_costs(
+    spec: Record,
+    series: Floats,
+    outlook: Outlook,
+    step: int,
+    multiplier: float,
+    first_move: float,
+    costs: Floats,
+) -> None:
+    """Fill in the EUR that each move costs, from `first_move` levels upwards."""
+    price = fill_prices(
+        spec, series, outlook, step, multiplier, first_move, spec.system_cost, costs
+    )
+    if spec.has_tariff:
+        price = _retail_price(spec, series, step, price)
+        for index in range(len(costs)):
+            costs[index] = _retail_price(spec, series, step, costs[index])
+    # A consumer also pays the changed price on the load that it does not shift.
+    billed_mwh = value_at(series, spec.baseline, step) * spec.step_h if spec.consumer_cost else 0.0
+    shift_cost, levy = value_at(series, spec.shift_cost, step), value_at(series, spec.levy, step)
+    level_mwh = spec.level_mwh
+    for index in range(len(costs)):
+        energy_mwh = (first_move + index) * level_mwh
+        costs[index] = (
+            energy_mwh * costs[index]
+            + billed_mwh * (costs[index] - price)
+            + abs(energy_mwh) * shift_cost
+            + max(energy_mwh, 0.0) * levy
+        )
+
+
+@kernel
+def prolonging_cost(spec: Record, series: Floats, step: int) -> float:
+    """EUR a level: balancing the old shift and making the new one both bear the shift cost."""
+    return 2 * spec.level_mwh * value_at(series, spec.shift_cost, step)
+
+
+@kernel
+def _retail_price(spec: Record, series: Floats, step: int, market_price: float) -> float:
+    price = value_at(series, spec.fixed, step)
+    for part in range(spec.parts):
+        dynamic = market_price * value_at(series, spec.part_factor[part], step)
+        price += min(max(dynamic, spec.part_min[part]), spec.part_max[part])
+    return price

@@ -1,0 +1,113 @@
+"""Load-shifting portfolios as a mosaik simulator."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData
+
+from mosaik_flex.core.attributes import Attribute
+from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
+from mosaik_flex.core.forecast import Forecast
+from mosaik_flex.core.profile import Ints
+from mosaik_flex.load_shift import amiris
+from mosaik_flex.load_shift.dispatch import check_dispatch
+from mosaik_flex.load_shift.fleet import Fleet
+from mosaik_flex.load_shift.layout import NO_FORECAST, Outlook
+from mosaik_flex.load_shift.parameters import PortfolioParameters
+from mosaik_flex.load_shift.portfolio import Portfolio
+from mosaik_flex.load_shift.stepping import deliver, offer
+
+ENERGY = Attribute("energy[MWh]", "out", "MWh", "Load advanced, or if negative delayed")
+SHIFT_TIME = Attribute("shift_time[h]", "out", "h", "How long the present shift has lasted")
+BREACH = Attribute("breach", "out", "", "1 while a shift outlasts its maximum time, else 0")
+_MODEL = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH)
+
+
+class Simulator(FlexibleSimulator):
+    """Portfolios that advance and delay load to where it is cheap."""
+
+    MODELS = (replace(_MODEL, params=(*_MODEL.params, *amiris.NAMES)),)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._portfolios: list[Portfolio] = []
+        self._fleet: Fleet | None = None
+
+    def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
+        portfolio = Portfolio(params, self.clock, model)
+        self.cover(*portfolio.profiles)
+        check_dispatch(portfolio)
+        self._portfolios += [portfolio] * num
+        return [self.register(model, max_power_mw=portfolio.params.power_mw) for _ in range(num)]
+
+    def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
+        if self._fleet is None:
+            assert self.steps is not None
+            self._fleet = Fleet(self._portfolios, self.steps)
+        fleet, book = self._fleet, self._fleet.book
+        specs, states = book.specs, book.states
+        states["multiplier"] = signals.multiplier
+        for forecast, members in _by_forecast(signals.forecast):
+            outlook = _outlook(forecast, step)
+            if step == 0:
+                fleet.replan(outlook, members, step)
+            deliver(
+                book, outlook, members, step, signals.award_mw, signals.floor_mw, signals.limit_mw
+            )
+            fleet.replan(outlook, members, step + 1)
+            offer(book, outlook, members, step + 1)
+        self.flexible.publish(ENERGY, states["level"] * specs["level_mwh"])
+        self.flexible.publish(SHIFT_TIME, states["shift_time"] * self.clock.step_h)
+        self.flexible.publish(BREACH, (states["shift_time"] >= specs["max_shift"]).astype(int))
+        return Delivery(
+            power_mw=states["baseline_mw"] + states["shift_mw"],
+            baseline_mw=states["baseline_mw"],
+            planned_mw=states["planned_mw"],
+            min_mw=states["min_mw"],
+            max_mw=states["max_mw"],
+            bid_mw=states["bid_mw"],
+            limit_price_eur_per_mwh=states["limit_price"],
+        )
+
+    def summary(self) -> dict[str, dict[str, Any]]:
+        if self._fleet is None:
+            return {}
+        specs, states = self._fleet.book.specs, self._fleet.book.states
+        figures = {
+            "cost_eur": self._fleet.cost_eur(),
+            "shift_cost_eur": states["shift_cost_eur"],
+            "upshift_mwh": states["up_mwh"],
+            "downshift_mwh": states["down_mwh"],
+            "final_energy_mwh": states["level"] * specs["level_mwh"],
+            "peak_mw": states["peak_mw"],
+            "breach_h": states["breach_steps"] * self.clock.step_h,
+        }
+        return {
+            eid: {name: float(values[index]) for name, values in figures.items()}
+            for index, eid in enumerate(self.flexible.eids)
+        }
+
+
+def _by_forecast(forecasts: list[Forecast | None]) -> list[tuple[Forecast | None, Ints]]:
+    """The entities that share each forecast."""
+    if forecasts.count(forecasts[0]) == len(forecasts):
+        return [(forecasts[0], np.arange(len(forecasts)))]
+    groups: dict[Forecast | None, list[int]] = {}
+    previous = None
+    for index, forecast in enumerate(forecasts):
+        # From another process, each entity receives its own copy of the market's one forecast.
+        if not (previous and forecast and previous.message == forecast.message):
+            previous = forecast
+        groups.setdefault(previous, []).append(index)
+    return [(forecast, np.array(members)) for forecast, members in groups.items()]
+
+
+def _outlook(forecast: Forecast | None, step: int) -> Outlook:
+    if forecast is None:
+        return NO_FORECAST
+    price, curve = forecast.price_eur_per_mwh, forecast.supply_curve
+    if curve is None:
+        slope = forecast.slope_eur_per_mwh_per_mw
+        return Outlook(step, price, slope, NO_FORECAST.load_mw, NO_FORECAST.curve)
+    return Outlook(step, price, NO_FORECAST.slope, forecast.residual_load_mw, curve)
