@@ -1,0 +1,3 @@
+from mosaik_flex.surrogate import Simulator
+
+Simulator.serve()

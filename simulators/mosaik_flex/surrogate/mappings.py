@@ -1,0 +1,88 @@
+"""What a model holds beside its weights: the state mapping, the action mapping and the ranges."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.surrogate.description import Description
+
+MAX_ACTIONS = 4096
+
+
+class Element(Parameters):
+    """One element of the state, or the heat demand, with the range that it was trained on."""
+
+    name: str
+    kind: Literal["continuous", "whole", "counter"] = "continuous"
+    """A counter is a whole number that may outgrow `high`, where the networks see it as `high`."""
+    low: float
+    high: float
+    default: float
+    buffer: Literal[-1, 0, 1] = 0
+    """The direction in which a buffer moves it."""
+    moves: bool = False
+    """Whether steps change it. Each element that moves has a network in the estimator."""
+    tolerance: float = Field(default=0.0, ge=0)
+    """The estimator's error in one step."""
+    margin: float = Field(default=0.0, ge=0)
+    """Its error in a day. An estimate that moves so near the range's end is a dead end."""
+
+    def check(self, values: Floats, place: str) -> None:
+        """Refuse values that the networks never saw."""
+        high = np.finfo(np.float64).max if self.kind == "counter" else self.high
+        slack = 1e-9 * (self.high - self.low)
+        good = (values >= self.low - slack) & (values <= high + slack)
+        if self.kind != "continuous":
+            good &= values == np.round(values)
+        if not good.all():
+            index = np.unravel_index(np.argmin(good), good.shape)
+            at = f" at index {', '.join(map(str, index))}" if values.size > 1 else ""
+            number = "a value" if self.kind == "continuous" else "a whole number"
+            end = "up" if self.kind == "counter" else f"to {self.high:g}"
+            raise InputError(
+                f"{place}: is {values[index]:g}{at}, outside the trained range. "
+                f"Give {number} from {self.low:g} {end}, or train a model that covers it."
+            )
+
+
+class Run(Parameters):
+    """Neighbouring actions of which each state allows an unbroken stretch, or none.
+
+    The classifier has up to three networks for a run: whether it is open at all, and where the
+    stretch begins and ends. A network that would give a constant is left out.
+    """
+
+    first: int
+    last: int
+    gated: bool
+    latest_start: int
+    """No stretch began later, so the first actions are all that its beginning can rule out."""
+    earliest_end: int
+    steepness: float = Field(default=1.0, gt=0)
+    """How much a rating's logit rises with each action inside the stretch."""
+
+    @property
+    def networks(self) -> tuple[bool, bool, bool]:
+        return self.gated, self.latest_start > self.first, self.earliest_end < self.last
+
+
+class Mappings(Parameters):
+    step_s: float = Field(gt=0)
+    elements: tuple[Element, ...] = Field(min_length=1)
+    demand: Element | None
+    power_kw: tuple[float, ...] = Field(min_length=1, max_length=MAX_ACTIONS)
+    runs: tuple[Run, ...] = Field(min_length=1)
+    devices: Description | None
+    """None for a model that learned from a log."""
+
+    @model_validator(mode="after")
+    def _runs_cover_the_actions(self) -> Self:
+        starts = [run.first for run in self.runs] + [len(self.power_kw)]
+        ends = [0] + [run.last + 1 for run in self.runs]
+        if starts != ends or any(run.first > run.last for run in self.runs):
+            raise ValueError("the runs do not cover the actions.")
+        return self

@@ -1,0 +1,245 @@
+"""The classifier and the state estimator, on many states at once.
+
+Each state has a lane: a column of `work`. All lanes go through the same operations in the same
+order, without BLAS, so a result depends neither on its neighbours nor on any thread count.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mosaik_flex.core.jit import kernel, kernel_with
+from mosaik_flex.core.profile import Floats, Ints
+
+Singles = NDArray[np.float32]
+Flags = NDArray[np.bool_]
+
+LANES = 256
+CERTAIN = 40.0
+"""The logit of what held in every training sample."""
+
+ELEMENT = np.dtype(
+    [(name, "f8") for name in ("low", "high", "scale", "buffer", "tolerance", "margin")]
+    + [(name, "i8") for name in ("whole", "counter", "network")]
+)
+RUN = np.dtype(
+    [(name, "i8") for name in ("first", "last", "latest_start", "earliest_end")]
+    + [(name, "i8") for name in ("gate_network", "start_network", "end_network")]
+    + [("steepness", "f8")]
+)
+"""A network's index is -1 where there is none."""
+
+
+class Networks(NamedTuple):
+    """A stack of networks with one output each. The last column of a layer is its bias.
+
+    h = relu(first x), then h += value(h) relu(gate(h)), and the output is last [x, h].
+    """
+
+    first: Singles
+    gated: Singles
+    """The rows of the values, then those of the gates."""
+    last: Singles
+
+
+class Core(NamedTuple):
+    """A model as the kernels read it."""
+
+    elements: NDArray[Any]
+    runs: NDArray[Any]
+    power_kw: Floats
+    action_features: Singles
+    demand_low: float
+    demand_scale: float
+    classifier: Networks
+    estimator: Networks
+
+
+@kernel_with(fastmath={"contract"})
+def _dense(layer: Singles, work: Singles, source: int, target: int, lanes: int) -> None:
+    inputs = layer.shape[1] - 1
+    for unit in range(layer.shape[0]):
+        out = work[target + unit]
+        bias = layer[unit, inputs]
+        for lane in range(lanes):
+            out[lane] = bias
+        for i in range(0, inputs - 3, 4):
+            a, b, c, d = layer[unit, i], layer[unit, i + 1], layer[unit, i + 2], layer[unit, i + 3]
+            p, q = work[source + i], work[source + i + 1]
+            r, s = work[source + i + 2], work[source + i + 3]
+            for lane in range(lanes):
+                out[lane] = out[lane] + a * p[lane] + b * q[lane] + c * r[lane] + d * s[lane]
+        for i in range(inputs - inputs % 4, inputs):
+            a, p = layer[unit, i], work[source + i]
+            for lane in range(lanes):
+                out[lane] += a * p[lane]
+
+
+@kernel
+def _forward(networks: Networks, work: Singles, lanes: int, outputs: Singles) -> None:
+    """Fill `outputs[network, lane]` from the features in the first rows of `work`."""
+    width, hidden = networks.first.shape[1], networks.first.shape[2] - 1
+    values = hidden + width
+    zero = np.float32(0)
+    for network in range(len(networks.first)):
+        _dense(networks.first[network], work, 0, hidden, lanes)
+        for unit in range(width):
+            h = work[hidden + unit]
+            for lane in range(lanes):
+                h[lane] = h[lane] if h[lane] > zero else zero
+        _dense(networks.gated[network], work, hidden, values, lanes)
+        for unit in range(width):
+            h, value, gate = work[hidden + unit], work[values + unit], work[values + width + unit]
+            for lane in range(lanes):
+                h[lane] += value[lane] * (gate[lane] if gate[lane] > zero else zero)
+        _dense(networks.last[network], work, 0, values, lanes)
+        for lane in range(lanes):
+            outputs[network, lane] = work[values, lane]
+
+
+@kernel
+def workspace(core: Core) -> tuple[Singles, Singles]:
+    """Room for the layers, and for the outputs of either stack."""
+    width = max(core.classifier.first.shape[1], core.estimator.first.shape[1])
+    networks = max(len(core.classifier.first), len(core.estimator.first))
+    work = np.zeros((core.estimator.first.shape[2] + 3 * width, LANES), np.float32)
+    return work, np.zeros((networks, LANES), np.float32)
+
+
+@kernel
+def encode_states(elements: NDArray[Any], states: Floats, buffer: float, work: Singles) -> int:
+    """Write the states' features, from -1 to 1, into the first rows. Returns how many."""
+    row = 0
+    for index in range(len(elements)):
+        element = elements[index]
+        low, high, scale = element["low"], element["high"], element["scale"]
+        shift = buffer * element["buffer"]
+        for lane in range(len(states)):
+            work[row, lane] = (min(states[lane, index] + shift, high) - low) * scale - 1
+        row += 1
+        if element["counter"]:
+            # Rules turn on a counter's first few values, which a long range would squeeze.
+            for lane in range(len(states)):
+                count = min(states[lane, index], high) - low
+                work[row, lane] = 2 * count / (count + 4) - 1
+            row += 1
+    return row
+
+
+@kernel
+def encode_steps(core: Core, states: Floats, actions: Ints, demand: Floats, work: Singles) -> None:
+    """Write the estimator's features: state, demand, action."""
+    row = encode_states(core.elements, states, 0.0, work)
+    features = core.action_features
+    for lane in range(len(states)):
+        work[row, lane] = (demand[lane] - core.demand_low) * core.demand_scale - 1
+        for feature in range(features.shape[1]):
+            work[row + 1 + feature, lane] = features[actions[lane], feature]
+
+
+@kernel
+def classify(core: Core, states: Floats, buffer: float, work: Singles, outputs: Singles) -> None:
+    """Run the classifier on up to LANES states."""
+    encode_states(core.elements, states, buffer, work)
+    _forward(core.classifier, work, len(states), outputs)
+
+
+@kernel
+def estimate(
+    core: Core,
+    states: Floats,
+    actions: Ints,
+    demand: Floats,
+    work: Singles,
+    outputs: Singles,
+    left: Flags,
+) -> None:
+    """Step up to LANES states in place, and mark those that `left` the trained range."""
+    encode_steps(core, states, actions, demand, work)
+    _forward(core.estimator, work, len(states), outputs)
+    for lane in range(len(states)):
+        left[lane] = False
+    for index in range(len(core.elements)):
+        element = core.elements[index]
+        network, low, high = element["network"], element["low"], element["high"]
+        tolerance, margin, whole = element["tolerance"], element["margin"], element["whole"]
+        if network < 0:
+            continue
+        for lane in range(len(states)):
+            change = outputs[network, lane]
+            value = min(states[lane, index], high) + change
+            if whole:
+                value = np.floor(value + 0.5)
+            elif abs(change) > tolerance:
+                left[lane] |= value > high - margin if change > 0 else value < low + margin
+            states[lane, index] = min(max(value, low), high)
+
+
+@kernel_with(inline="always")
+def logit(run: Any, outputs: Singles, lane: int, action: int) -> float:
+    """The classifier's rating of an action of `run`, before the sigmoid."""
+    value = CERTAIN if run["gate_network"] < 0 else float(outputs[run["gate_network"], lane])
+    if run["start_network"] >= 0 and action < run["latest_start"]:
+        value = min(value, run["steepness"] * (action - float(outputs[run["start_network"], lane])))
+    if run["end_network"] >= 0 and action > run["earliest_end"]:
+        value = min(value, run["steepness"] * (float(outputs[run["end_network"], lane]) - action))
+    return value
+
+
+@kernel_with(inline="always")
+def stretch(run: Any, outputs: Singles, lane: int, cut: float) -> tuple[int, int]:
+    """The actions of `run` whose logit reaches `cut`, as the ends of a `range`."""
+    start, stop = run["first"], run["last"] + 1
+    if run["gate_network"] >= 0 and outputs[run["gate_network"], lane] < cut:
+        return start, start
+    inset = cut / run["steepness"]
+    if run["start_network"] >= 0:
+        edge = min(outputs[run["start_network"], lane] + inset, run["latest_start"])
+        start = max(start, math.ceil(max(edge, -1.0)))
+    if run["end_network"] >= 0:
+        edge = max(outputs[run["end_network"], lane] - inset, run["earliest_end"])
+        stop = min(stop, math.floor(min(edge, stop)) + 1)
+    return start, max(start, stop)
+
+
+@kernel
+def best_rated(runs: NDArray[Any], outputs: Singles, lane: int) -> int:
+    """The fallback where no action reaches the threshold."""
+    best, highest = 0, -math.inf
+    for run in runs:
+        for action in range(run["first"], run["last"] + 1):
+            value = logit(run, outputs, lane, action)
+            if value > highest:
+                best, highest = action, value
+    return best
+
+
+@kernel
+def rate_all(core: Core, states: Floats, buffer: float, ratings: Singles) -> None:
+    """Fill `ratings[state, action]`."""
+    work, outputs = workspace(core)
+    for begin in range(0, len(states), LANES):
+        batch = states[begin : begin + LANES]
+        classify(core, batch, buffer, work, outputs)
+        for lane in range(len(batch)):
+            for run in core.runs:
+                known, rating = math.nan, 0.0
+                for action in range(run["first"], run["last"] + 1):
+                    value = max(-CERTAIN, logit(run, outputs, lane, action))
+                    if value != known:
+                        known, rating = value, 1 / (1 + math.exp(-value))
+                    ratings[begin + lane, action] = rating
+
+
+@kernel
+def estimate_all(core: Core, states: Floats, actions: Ints, demand: Floats) -> None:
+    """Step any number of states in place."""
+    work, outputs = workspace(core)
+    left = np.zeros(LANES, np.bool_)
+    for begin in range(0, len(states), LANES):
+        end = begin + LANES
+        estimate(
+            core, states[begin:end], actions[begin:end], demand[begin:end], work, outputs, left
+        )

@@ -1,0 +1,255 @@
+"""Beam search over the networks for the profile of least cost.
+
+Keeping the cheapest partial profiles would keep only those that emptied their stores. So the
+beam holds the best profile in each cell of a grid over the state, as fine as its width allows.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.surrogate.generation_kernels import Task
+from mosaik_flex.surrogate.network_kernels import (
+    LANES,
+    Core,
+    Flags,
+    Singles,
+    best_rated,
+    classify,
+    estimate,
+    stretch,
+    workspace,
+)
+
+_SHARES = (0.0, 1.0, 0.5, 0.25, 0.75)
+"""Where in a stretch actions are tried. A linear cost needs only the first two."""
+_FINEST = 4096
+
+
+class Costs(NamedTuple):
+    """A step at P kW costs linear x P + quadratic x P x P. One row for each profile."""
+
+    linear: Floats
+    quadratic: Floats
+
+
+class _Nodes(NamedTuple):
+    """Partial profiles."""
+
+    states: Floats
+    cost: Floats
+    parent: Ints
+    action: Ints
+    dead: Flags
+
+
+@kernel
+def _nodes(count: int, size: int) -> _Nodes:
+    return _Nodes(
+        np.empty((count, size)),
+        np.empty(count),
+        np.empty(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty(count, np.bool_),
+    )
+
+
+@kernel
+def _favourites(core: Core, linear: float, quadratic: float, actions: Ints) -> None:
+    """For each run, the action that costs least in this step."""
+    for index in range(len(core.runs)):
+        least = math.inf
+        for action in range(core.runs[index]["first"], core.runs[index]["last"] + 1):
+            power = core.power_kw[action]
+            cost = (linear + quadratic * power) * power
+            if cost < least:
+                least, actions[index] = cost, action
+
+
+@kernel
+def _branch(
+    runs: NDArray[Any],
+    outputs: Singles,
+    cut: float,
+    parents: range,
+    tried: int,
+    favourites: Ints,
+    calmest: Ints,
+    children: _Nodes,
+    count: int,
+) -> int:
+    """Give each of the classified parents its children, from `count` on. Returns the new count."""
+    parent_of, action_of, dead = children.parent, children.action, children.dead
+    for lane, parent in enumerate(parents):
+        eldest = count
+        for index in range(len(runs)):
+            start, stop = stretch(runs[index], outputs, lane, cut)
+            if start == stop:
+                continue
+            sibling = count
+            for option in range(-2, tried):
+                if option < 0:
+                    wish = calmest[index] if option == -2 else favourites[index]
+                    action = min(max(wish, start), stop - 1)
+                else:
+                    action = start + int(_SHARES[option] * (stop - 1 - start))
+                new = True
+                for other in range(sibling, count):
+                    new &= action_of[other] != action
+                if new:
+                    parent_of[count], action_of[count], dead[count] = parent, action, False
+                    count += 1
+        if count == eldest:
+            parent_of[count], dead[count] = parent, True
+            action_of[count] = best_rated(runs, outputs, lane)
+            count += 1
+    return count
+
+
+@kernel
+def _score(elements: NDArray[Any], nodes: _Nodes, alive: Ints, score: Floats) -> None:
+    """Cost less the going rate for what is stored. Else the emptiest would win in each cell."""
+    states = nodes.states
+    for node in alive:
+        score[node] = nodes.cost[node]
+    for index in range(len(elements)):
+        if elements[index]["network"] < 0 or elements[index]["whole"]:
+            continue
+        mean = spread = joint = 0.0
+        for node in alive:
+            mean += states[node, index]
+        mean /= len(alive)
+        for node in alive:
+            spread += (states[node, index] - mean) ** 2
+            joint += (states[node, index] - mean) * score[node]
+        if spread > len(alive) * elements[index]["margin"] ** 2:
+            for node in alive:
+                score[node] -= joint / spread * (states[node, index] - mean)
+
+
+@kernel
+def _best_in_cells(
+    elements: NDArray[Any], states: Floats, alive: Ints, score: Floats, bins: int, kept: Ints
+) -> int:
+    """Put the best node of each cell into `kept`. Returns how many, or -1 if they do not fit."""
+    cells = np.zeros(len(alive), np.int64)
+    for index in range(len(elements)):
+        element = elements[index]
+        if element["network"] >= 0:
+            low, scale = element["low"], element["scale"] / 2 * bins
+            for rank in range(len(alive)):
+                cell = min(int((states[alive[rank], index] - low) * scale), bins - 1)
+                cells[rank] = (cells[rank] * 1_000_003 + cell) & 0xFFFFFFFFFF
+    mask = 3
+    while mask < 4 * len(kept):
+        mask = 2 * mask + 1
+    place_of, cell_of = np.full(mask + 1, -1, np.int64), np.empty(len(kept), np.int64)
+    count = 0
+    for rank in range(len(alive)):
+        node, cell = alive[rank], cells[rank]
+        probe = cell & mask
+        while place_of[probe] >= 0 and cell_of[place_of[probe]] != cell:
+            probe = (probe + 1) & mask
+        if place_of[probe] < 0:
+            if count == len(kept):
+                return -1
+            place_of[probe], cell_of[count], kept[count] = count, cell, node
+            count += 1
+        elif score[node] < score[kept[place_of[probe]]]:
+            kept[place_of[probe]] = node
+    return count
+
+
+@kernel
+def _prune(
+    elements: NDArray[Any], nodes: _Nodes, alive: Ints, bins: int, kept: Ints
+) -> tuple[int, int]:
+    """Fill `kept`, the cheapest first. Returns how many, and the bins for the next step."""
+    kept[0] = alive[0]
+    for node in alive:
+        if nodes.cost[node] < nodes.cost[kept[0]]:
+            kept[0] = node
+    if len(kept) == 1:
+        return 1, bins
+    score = np.empty(len(nodes.cost))
+    _score(elements, nodes, alive, score)
+    while True:
+        count = _best_in_cells(elements, nodes.states, alive, score, bins, kept[1:])
+        if count >= 0:
+            break
+        bins = bins * 4 // 5
+    return count + 1, min(bins * 5 // 4 + 1, _FINEST) if 4 * count < 3 * len(kept) else bins
+
+
+@kernel
+def search(
+    core: Core, task: Task, costs: Costs, width: int, profiles: Ints, dead_end: Flags
+) -> None:
+    """Fill `profiles[profile, step]`, and mark those that went through a `dead_end`."""
+    steps, size, runs = profiles.shape[1], task.states.shape[1], core.runs
+    work, outputs = workspace(core)
+    most = 0
+    for run in runs:
+        most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 2)
+    beam, children = _nodes(width, size), _nodes(most, size)
+    parents, actions = np.empty((steps, width), np.int64), np.empty((steps, width), np.int64)
+    favourites, calmest = np.empty(len(runs), np.int64), np.empty(len(runs), np.int64)
+    alive, kept = np.empty(most, np.int64), np.empty(width, np.int64)
+    demand, left = np.empty(LANES), np.empty(most, np.bool_)
+    _favourites(core, 0.0, 1.0, calmest)
+
+    for profile in range(len(profiles)):
+        for index in range(size):
+            beam.states[0, index] = task.states[profile, index]
+        beam.cost[0] = 0.0
+        members, bins = np.int64(1), width
+        for step in range(steps):
+            linear, quadratic = costs.linear[profile, step], costs.quadratic[profile, step]
+            _favourites(core, linear, quadratic, favourites)
+            tried = len(_SHARES) if quadratic > 0 else 2
+            count = np.int64(0)
+            for begin in range(0, members, LANES):
+                end = min(begin + LANES, members)
+                classify(core, beam.states[begin:end], task.buffer, work, outputs)
+                batch = range(begin, end)
+                count = _branch(
+                    runs, outputs, task.cut, batch, tried, favourites, calmest, children, count
+                )
+
+            for child in range(count):
+                parent, power = children.parent[child], core.power_kw[children.action[child]]
+                children.cost[child] = beam.cost[parent] + (linear + quadratic * power) * power
+                for index in range(size):
+                    children.states[child, index] = beam.states[parent, index]
+            demand[:] = task.demand[min(profile, len(task.demand) - 1), step]
+            for begin in range(0, count, LANES):
+                end = min(begin + LANES, count)
+                states, chosen = children.states[begin:end], children.action[begin:end]
+                estimate(core, states, chosen, demand, work, outputs, left[begin:end])
+
+            living = 0
+            for child in range(count):
+                if not (children.dead[child] or left[child]):
+                    alive[living] = child
+                    living += 1
+            if living == 0:
+                dead_end[profile], living = True, count
+                for child in range(count):
+                    alive[child] = child
+            members, bins = _prune(core.elements, children, alive[:living], bins, kept)
+            for member in range(members):
+                child = kept[member]
+                beam.cost[member] = children.cost[child]
+                parents[step, member] = children.parent[child]
+                actions[step, member] = children.action[child]
+                for index in range(size):
+                    beam.states[member, index] = children.states[child, index]
+
+        member = 0
+        for step in range(steps - 1, -1, -1):
+            profiles[profile, step] = actions[step, member]
+            member = parents[step, member]

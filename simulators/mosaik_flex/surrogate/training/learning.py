@@ -1,0 +1,162 @@
+"""From samples to a model: find its mappings, fit its networks, and measure their errors."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.surrogate.arguments import cut_of
+from mosaik_flex.surrogate.mappings import Element, Mappings, Run
+from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
+from mosaik_flex.surrogate.network_kernels import (
+    Core,
+    Flags,
+    Networks,
+    Singles,
+    encode_states,
+    encode_steps,
+)
+from mosaik_flex.surrogate.storage import MAX_BYTES
+from mosaik_flex.surrogate.tables import blank_networks, build_core
+from mosaik_flex.surrogate.training.fitting import Goal, fit
+from mosaik_flex.surrogate.training.samples import Samples, Steps
+
+_SHORTEST_RUN = 4
+_SURE_LOGIT = 4.0
+_SHARPENING = 300.0
+_GATE_EFFORT = 4
+"""A gate has corners to learn, and gets so many times the rounds of other networks."""
+_NARROWEST_EDGE = 0.2
+"""In actions: the least distance from the edge of a stretch at which ratings reach 0.95."""
+
+
+def learn(
+    samples: Samples, width: int, rounds: int, rng: np.random.Generator, progress: bool = False
+) -> Surrogate:
+    """Train networks of `width` units for `rounds` of 1,000 batches each."""
+    moves = (samples.steps.after != samples.steps.before).any(axis=0)
+    mappings = Mappings(
+        step_s=samples.step_s,
+        elements=tuple(
+            element.model_copy(update={"moves": bool(moving)})
+            for element, moving in zip(samples.elements, moves, strict=True)
+        ),
+        demand=samples.demand,
+        power_kw=tuple(samples.power_kw),
+        runs=find_runs(samples.feasible),
+        devices=samples.devices,
+    )
+    classifier, estimator = blank_networks(mappings, width)
+    _require_small(mappings, classifier, estimator)
+    core = build_core(mappings, classifier, estimator)
+    gates = sum(run.gated for run in mappings.runs)
+    total = rounds * (len(classifier.first) + len(estimator.first) + (_GATE_EFFORT - 1) * gates)
+
+    with tqdm(total=total, desc="training", unit="round", disable=not progress) as bar:
+
+        def fit_into(stack: Networks, index: int, goal: Goal) -> float:
+            effort = _GATE_EFFORT if goal.sharpening > 1 else 1
+            network, error = fit(goal, width, effort * rounds, rng, bar.update)
+            for layers, layer in zip(stack, network, strict=True):
+                layers[index] = layer
+            return error
+
+        runs = _fit_classifier(core, mappings.runs, samples, fit_into)
+        elements = _fit_estimator(core, mappings.elements, samples.steps, fit_into)
+    mappings = mappings.model_copy(update={"runs": runs, "elements": elements})
+    return Surrogate(mappings, classifier, estimator)
+
+
+def find_runs(feasible: Flags) -> tuple[Run, ...]:
+    """Split the actions wherever some state allows an action again after a gap."""
+    columns = np.ascontiguousarray(feasible.T)
+    edges = [0]
+    while (first := edges[-1]) < len(columns):
+        stop, begun = first + 1, columns[first].copy()
+        while stop < len(columns) and not (begun & ~columns[stop - 1] & columns[stop]).any():
+            begun |= columns[stop]
+            stop += 1
+        # A few actions, such as off and on, are a choice and not a scale.
+        edges.append(stop if stop - first >= _SHORTEST_RUN else first + 1)
+    runs = []
+    for first, stop in pairwise(edges):
+        is_open, starts, ends = _stretches(feasible, first, stop - 1)
+        runs.append(
+            Run(
+                first=first,
+                last=stop - 1,
+                gated=not is_open.all(),
+                latest_start=int(starts.max(initial=first)),
+                earliest_end=int(ends.min(initial=stop - 1)),
+            )
+        )
+    return tuple(runs)
+
+
+def _stretches(feasible: Flags, first: int, last: int) -> tuple[Flags, Floats, Floats]:
+    """Which states allow any of these actions, and for those the first and the last allowed."""
+    is_open = np.asarray(feasible[:, first : last + 1].any(axis=1))
+    allowed = feasible[is_open, first : last + 1]
+    return is_open, first + allowed.argmax(axis=1), last - allowed[:, ::-1].argmax(axis=1)
+
+
+def _fit_classifier(
+    core: Core, runs: tuple[Run, ...], samples: Samples, fit_into: Callable[..., float]
+) -> tuple[Run, ...]:
+    features = _features(core.classifier, len(samples.states))
+    encode_states(core.elements, samples.states, 0.0, features)
+    fitted = []
+    for run, row in zip(runs, core.runs, strict=True):
+        is_open, starts, ends = _stretches(samples.feasible, run.first, run.last)
+        gate = np.where(is_open, _SURE_LOGIT, -np.inf), np.where(is_open, np.inf, -_SURE_LOGIT)
+        # An edge lies between the outermost feasible action and its neighbour, if there is one.
+        start = np.where(starts > run.first, starts - 1, -np.inf), starts
+        end = ends, np.where(ends < run.last, ends + 1, np.inf)
+        if row["gate_network"] >= 0:
+            fit_into(core.classifier, row["gate_network"], Goal(features.T, *gate, _SHARPENING))
+        edge = _NARROWEST_EDGE
+        for index, bounds in ((row["start_network"], start), (row["end_network"], end)):
+            if index >= 0:
+                error = fit_into(core.classifier, index, Goal(features.T[is_open], *bounds))
+                edge = max(edge, error)
+        fitted.append(run.model_copy(update={"steepness": cut_of(THRESHOLD) / edge}))
+    return tuple(fitted)
+
+
+def _fit_estimator(
+    core: Core, elements: tuple[Element, ...], steps: Steps, fit_into: Callable[..., float]
+) -> tuple[Element, ...]:
+    features = _features(core.estimator, len(steps.before))
+    encode_steps(core, steps.before, steps.actions, steps.demand, features)
+    fitted = list(elements)
+    for index, element in enumerate(elements):
+        if not element.moves:
+            continue
+        change = steps.after[:, index] - steps.before[:, index]
+        network = core.elements[index]["network"]
+        error = fit_into(core.estimator, network, Goal(features.T, change, change))
+        if element.kind == "continuous":
+            span = element.high - element.low
+            margin = min(max(10 * error, 2e-4 * span), 0.02 * span)
+            update = {"tolerance": max(2 * error, 1e-6 * span), "margin": margin}
+            fitted[index] = element.model_copy(update=update)
+    return tuple(fitted)
+
+
+def _features(networks: Networks, count: int) -> Singles:
+    return np.empty((networks.first.shape[2] - 1, count), np.float32)
+
+
+def _require_small(mappings: Mappings, *stacks: Any) -> None:
+    size = sum(layer.nbytes for stack in stacks for layer in stack)
+    size += len(mappings.model_dump_json())
+    if size > 0.98 * MAX_BYTES:
+        raise InputError(
+            f"The model would take {size / MAX_BYTES:.1f} MiB, and a model file holds under 1 MiB. "
+            f"Lower the width, or number the actions so that feasible ones are neighbours: they "
+            f"fall into {len(mappings.runs)} runs."
+        )

@@ -1,0 +1,97 @@
+"""What a model learns from, and how it is drawn from true devices."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.surrogate.description import Description
+from mosaik_flex.surrogate.devices import Devices
+from mosaik_flex.surrogate.mappings import Element
+from mosaik_flex.surrogate.network_kernels import Flags
+
+_NEAR = 4e-4
+"""How far from a boundary its samples lie, as a share of the element's range."""
+_BISECTIONS = 16
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Transitions, one in each row."""
+
+    before: Floats
+    actions: Ints
+    demand: Floats
+    after: Floats
+
+
+@dataclass(frozen=True)
+class Samples:
+    step_s: float
+    elements: tuple[Element, ...]
+    demand: Element | None
+    power_kw: Floats
+    states: Floats
+    feasible: Flags
+    """For each of `states` and each action."""
+    steps: Steps
+    devices: Description | None = None
+
+
+def draw_samples(devices: Devices, count: int, rng: np.random.Generator) -> Samples:
+    """Random states and steps, and pairs of states that straddle a change in feasibility.
+
+    The devices are a black box here: they are only asked what is feasible and what follows.
+    """
+    before = _draw(devices.elements, count, rng)
+    actions = rng.integers(len(devices.power_kw), size=count)
+    demand = _draw((devices.demand,), count, rng)[:, 0] if devices.demand else np.zeros(count)
+    steps = Steps(before, actions, demand, devices.step(before, actions, demand))
+    states = np.concatenate([before, _straddle(devices, count, rng)])
+    states = rng.permutation(states)
+    return Samples(
+        devices.description.step_s,
+        devices.elements,
+        devices.demand,
+        devices.power_kw,
+        states,
+        devices.feasible(states),
+        steps,
+        devices.description,
+    )
+
+
+def _draw(elements: tuple[Element, ...], count: int, rng: np.random.Generator) -> Floats:
+    columns = []
+    for element in elements:
+        low, high = element.low, element.high
+        if element.kind == "continuous":
+            # Some fall on the ends of the range, where users like to start.
+            columns.append(low + (high - low) * rng.uniform(-0.01, 1.01, count).clip(0, 1))
+        else:
+            columns.append(rng.integers(int(low), int(high) + 1, count).astype(np.float64))
+    return np.column_stack(columns)
+
+
+def _straddle(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
+    """Move one continuous element of random states, and bisect to where an action flips."""
+    elements = devices.elements
+    low, high = np.array([(element.low, element.high) for element in elements]).T
+    continuous = [index for index, element in enumerate(elements) if element.kind == "continuous"]
+    direction = np.eye(len(elements))[rng.choice(continuous, count)]
+    one = _draw(elements, count, rng)
+    other = np.where(direction > 0, _draw(elements, count, rng), one)
+    flipped = devices.feasible(one) != devices.feasible(other)
+    keep = flipped.any(axis=1)
+    one, other, direction, flipped = one[keep], other[keep], direction[keep], flipped[keep]
+    rows = np.arange(len(one))
+    actions = (flipped * rng.integers(1, 256, flipped.shape, np.uint8)).argmax(axis=1)
+    label = devices.feasible(one)[rows, actions]
+    for _ in range(_BISECTIONS):
+        middle = (one + other) / 2
+        same = (devices.feasible(middle)[rows, actions] == label)[:, None]
+        one, other = np.where(same, middle, one), np.where(same, other, middle)
+    # From the nearest distance out to a tenth of the range, evenly on a log scale.
+    distance = _NEAR * (0.1 / _NEAR) ** rng.random((len(one), 1)) ** 2
+    offset = direction * (high - low) * distance
+    return np.concatenate([one - offset, one + offset]).clip(low, high)
