@@ -76,7 +76,7 @@ class Sheet(_Section):
         return self
 
 
-def read_sheet(source: SheetSource, operator: str, voltage_level: str | None, scheme: str) -> Sheet:
+def read_sheet(source: SheetSource, operator: str, voltage_level: str, scheme: str) -> Sheet:
     """An operator's prices, if they are complete for that voltage level and scheme."""
     where, document = "price_sheet", source
     if isinstance(source, str | PathLike):
@@ -101,8 +101,6 @@ def read_sheet(source: SheetSource, operator: str, voltage_level: str | None, sc
         place = "strategy_related.peak_load_window.significance_threshold"
         tables[place] = sheet.significance_percent
     for place, rates in tables.items():
-        if voltage_level is None:
-            raise InputError(f"voltage_level: is missing. {suggest('', rates)}")
         if voltage_level not in rates:
             cure = suggest(voltage_level, rates) if rates else "Add it to the sheet."
             raise InputError(f"{where}: {place}: has no voltage_level {voltage_level!r}. {cure}")

@@ -10,7 +10,7 @@ from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats
 from mosaik_flex.ev_site.builders.calendar import DAY_S, HOUR_S, Calendar, is_weekend
-from mosaik_flex.ev_site.builders.premises import Background, Premises, equip
+from mosaik_flex.ev_site.builders.premises import Background, DateText, Premises, equip
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
 from mosaik_flex.ev_site.builders.valleys import Jobs, pour
 
@@ -29,7 +29,7 @@ _MOST_POURS = 20
 class Fleet(Premises):
     """The keywords of `generate_fleet`. A spread is a standard deviation."""
 
-    start_date: str
+    start_date: DateText
     days: float = Field(gt=0)
     vehicles: int = Field(20, gt=0)
     battery_kwh: float = Field(60.0, gt=0)

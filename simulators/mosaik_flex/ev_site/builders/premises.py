@@ -1,10 +1,10 @@
 """All that a built site has besides vehicles: connector, battery, PV, fixed load and price."""
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.parameters import Parameters
@@ -15,6 +15,9 @@ CONNECTOR = "GC1"
 _LATITUDE = math.radians(51)
 _EARTH_TILT = math.radians(23.44)
 _BASE_LOAD_SHARE = 0.3
+
+DateText = Annotated[str, BeforeValidator(str)]
+"""An ISO 8601 time, or a date from Python or TOML."""
 
 
 class Premises(Parameters):

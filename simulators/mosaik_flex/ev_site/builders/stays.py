@@ -11,7 +11,6 @@ from mosaik_flex.ev_site.builders.premises import CONNECTOR
 
 EFFICIENCY = 0.95
 """What a scenario's batteries have unless it says otherwise."""
-UNPLUGGED = -1
 _DAY_MIN = 24 * 60
 
 
@@ -62,7 +61,7 @@ class Depot:
     def _vehicles_at_start(self, calendar: Calendar) -> dict[str, dict[str, Any]]:
         """Each vehicle as if it had been served so far, and charged evenly."""
         stays, start_s = self.stays, calendar.start_s
-        stations = [*self.station_kw, None]
+        stations = list(self.station_kw)
         bounds = np.searchsorted(stays.vehicle, np.arange(len(self.type_of_vehicle) + 1))
         missing_soc = stays.used_soc * share_after(stays, start_s)
         vehicles = {}
@@ -90,7 +89,7 @@ class Depot:
         entries = inside[np.argsort(times_s[inside], kind="stable")]
         texts = calendar.texts(times_s).tolist()
         names = np.array(list(self.type_of_vehicle), dtype=object)[stays.vehicle].tolist()
-        stations = np.array([*self.station_kw, None], dtype=object)[stays.station].tolist()
+        stations = np.array(list(self.station_kw), dtype=object)[stays.station].tolist()
         desired, changes = stays.desired_soc.tolist(), (0.0 - stays.used_soc).tolist()
         returns = np.append(np.diff(stays.vehicle) == 0, False).tolist()
         events = []
