@@ -1,0 +1,68 @@
+"""The `mosaik-flex` command."""
+
+import argparse
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from mosaik_flex import InputError
+from mosaik_flex_scenarios import commands
+from mosaik_flex_scenarios.errors import RunError
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mosaik-flex",
+        description="Demand-side flexibility studies on mosaik.",
+        epilog="To begin: mosaik-flex run demo --out out",
+    )
+    parser.add_argument("--version", action="version", version=metadata.version("mosaik-flex"))
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for found in pkgutil.iter_modules(commands.__path__):
+        if found.name.startswith("_"):
+            continue
+        module = import_module(f"{commands.__name__}.{found.name}")
+        about = module.__doc__ or ""
+        # No abbreviations: a later flag would break the scripts that use one.
+        command = subparsers.add_parser(
+            found.name, help=about.partition("\n")[0], description=about, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    # A batch system ends a job with SIGTERM; that should keep the results as Ctrl-C does.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = args.execute(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _fail(error, BAD_INPUT)
+    except BrokenPipeError:
+        # The reader, such as `head`, has seen enough. Python would complain again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (RunError, OSError) as error:
+        return _fail(error, FAILED)
+    except KeyboardInterrupt as interrupt:
+        print("\nInterrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _fail(error: Exception, status: int) -> int:
+    for line in str(error).splitlines():
+        print(f"error: {line}", file=sys.stderr)
+    for note in getattr(error, "__notes__", ()):
+        print(note, file=sys.stderr)
+    return status

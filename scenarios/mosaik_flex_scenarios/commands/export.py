@@ -1,0 +1,24 @@
+"""Print a run's results as CSV."""
+
+import argparse
+import sys
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="the folder that a run wrote")
+
+
+def execute(args: argparse.Namespace) -> int:
+    from mosaik_flex.recorder.reading import Results
+    from mosaik_flex_scenarios.spreadsheet import write_rows
+
+    results = Results(args.folder)
+    if not results.complete:
+        print(f"warning: {results.shortfall}", file=sys.stderr)
+    write_rows(sys.stdout, [["time", *results.columns]])
+    for part in results.parts():
+        times, *columns = part.to_pydict().values()
+        stamps = [time.isoformat().replace("+00:00", "Z") for time in times]
+        write_rows(sys.stdout, zip(stamps, *columns, strict=True))
+    return 0

@@ -1,0 +1,21 @@
+"""`report.html`: one file that opens offline."""
+
+from os import PathLike
+from pathlib import Path
+
+from mosaik_flex.core.storage import write_whole
+from mosaik_flex_scenarios.report.run_page import run_page
+from mosaik_flex_scenarios.report.sweep_page import sweep_page
+from mosaik_flex_scenarios.runs.folder import REPORT
+from mosaik_flex_scenarios.sweeps.folder import SweepFolder
+
+__all__ = ["write_report"]
+
+
+def write_report(folder: str | PathLike[str]) -> Path:
+    """Draw the report of a run's or a sweep's folder, and return its path."""
+    folder = Path(folder)
+    sweep = SweepFolder(folder)
+    page = sweep_page(sweep) if sweep.exists() else run_page(folder)
+    write_whole(folder / REPORT, page.html())
+    return folder / REPORT

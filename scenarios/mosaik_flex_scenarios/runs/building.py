@@ -1,0 +1,176 @@
+"""From a study to started and connected simulators, with every problem found on the way."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from mosaik.async_scenario import Entity
+
+from mosaik_flex import InputError
+from mosaik_flex.core.limits import MAX_ENTITIES
+from mosaik_flex.coupling.market import Membership, connect_market
+from mosaik_flex_scenarios.errors import Problems
+from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid
+from mosaik_flex_scenarios.runs.resources import BuiltResource, create_resource, derived_seed
+from mosaik_flex_scenarios.runs.stage import Stage
+from mosaik_flex_scenarios.study.files import relocate
+from mosaik_flex_scenarios.study.loading import StudyFile
+from mosaik_flex_scenarios.study.schema import (
+    SECTIONS,
+    Resource,
+    Simulators,
+    Study,
+    Table,
+    parse_what_is_valid,
+)
+from mosaik_flex_scenarios.study.synthetic import expand, synthetic_keys
+
+
+@dataclass
+class Built:
+    """A study that is ready to run."""
+
+    source: StudyFile
+    study: Study
+    stage: Stage
+    resources: list[BuiltResource] = field(default_factory=list)
+    memberships: dict[str, list[Membership]] = field(default_factory=dict)
+    recorded: list[tuple[Entity, list[str]]] = field(default_factory=list)
+    grid: Table | None = None
+
+    def layout(self) -> Table:
+        """Which recorded entity is what, for the summary and the report."""
+        used = {name: self.study.section(name) for name in SECTIONS}
+        used["resources"] = {r.name: self.study.resources[r.name] for r in self.resources}
+        return {
+            "title": self.study.title,
+            "label": self.study.label,
+            "seed": self.study.seed,
+            "synthetic": synthetic_keys(used),
+            "variants": list(self.study.variants),
+            "resources": {r.name: self._describe(r) for r in self.resources},
+            "grid": self.grid,
+        }
+
+    def _describe(self, resource: BuiltResource) -> Table:
+        members = self.memberships.get(resource.name, [])
+        return {
+            "plugin": resource.settings.plugin,
+            "bus": resource.settings.bus,
+            "entities": [entity.full_id for entity in resource.entities],
+            "participants": [member.participant.full_id for member in members],
+            "clients": [member.client.full_id for member in members if member.client],
+            "placements": [label for label, _, _ in resource.placements()] if self.grid else [],
+        }
+
+
+@contextmanager
+def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
+    """Start and connect everything but the recorder, or raise all problems as one InputError."""
+    problems = Problems()
+    study = parse_what_is_valid(Study, source.table, "", problems)
+    stage = None
+    if study is not None:
+        with problems.at():
+            stage = Stage(study, Simulators() if in_process else study.simulators)
+    if study is None or stage is None:
+        raise problems.error(source.name)
+    with stage:
+        built = Built(source, study, stage)
+        _Builder(built, problems).build()
+        if problems.lines:
+            raise problems.error(source.name)
+        yield built
+
+
+class _Builder:
+    def __init__(self, built: Built, problems: Problems) -> None:
+        self.built = built
+        self.study = built.study
+        self.stage = built.stage
+        self.problems = problems
+
+    def build(self) -> None:
+        self._start("market", {"seed": derived_seed(self.study.seed, "market")})
+        self._start("assessor", {})
+        for name, settings in self._enabled_resources().items():
+            params = self._resolve(self.study.resources[name], f"resources.{name}")
+            if params is not None:
+                with self.problems.at(f"resources.{name}"):
+                    self._add_resource(name, settings, params)
+        self._add_grid()
+
+    def _resolve(self, table: Table | None, place: str) -> Table | None:
+        """With absolute paths and synthetic series drawn. None if that failed."""
+        if table is not None:
+            with self.problems.at():
+                table = relocate(table, self.built.source.folder, str, place)
+                stage = self.stage
+                return dict(expand(table, stage.clock, stage.steps, self.study.seed, place))
+        return None
+
+    def _start(self, role: str, defaults: Table) -> None:
+        settings = self._resolve(self.study.section(role), role)
+        if settings is None:
+            return
+        for key in settings.keys() & {*self.stage.clock_settings(), "sid", "sim_id"}:
+            self.problems.add(role, f"{key}: is set for the whole study. Remove it here.")
+            del settings[key]
+        with self.problems.at():
+            self.stage.start(role, f"mosaik_flex.{role}", **defaults | settings)
+
+    def _enabled_resources(self) -> dict[str, Resource]:
+        parsed = {
+            name: parse_what_is_valid(Resource, table, f"resources.{name}", self.problems)
+            for name, table in self.study.resources.items()
+        }
+        enabled = {name: r for name, r in parsed.items() if r is not None and r.enabled}
+        count = sum(resource.count for resource in enabled.values())
+        if count > MAX_ENTITIES:
+            text = f"{count:,} entities exceed the limit of {MAX_ENTITIES:,}. Scale fewer up."
+            self.problems.add("resources", text)
+            return {}
+        if not enabled and None not in parsed.values() and self.study.section("grid") is None:
+            self.problems.add("resources", "there is nothing to run. Add a [resources.NAME] table.")
+        return enabled
+
+    def _add_resource(self, name: str, settings: Resource, table: Table) -> None:
+        params = {key: value for key, value in table.items() if key not in Resource.model_fields}
+        resource = create_resource(self.stage, self.study, name, settings, params, self.problems)
+        self.built.resources.append(resource)
+        self.built.recorded += [(entity, resource.recorded) for entity in resource.entities]
+        market, assessor = map(self.stage.simulators.get, ("market", "assessor"))
+        if market is None or not settings.trades:
+            return
+        members = connect_market(self.stage.world, resource.entities, market, assessor)
+        if not self.built.memberships:
+            prices = ["price[EUR/MWh]", "base_price[EUR/MWh]"]
+            self.built.recorded.append((members[0].participant, prices))
+        self.built.memberships[name] = members
+        for member in members:
+            self.built.recorded.append((member.participant, ["award[MW]"]))
+            if member.client is not None:
+                self.built.recorded.append((member.client, ["multiplier"]))
+
+    def _add_grid(self) -> None:
+        operator = self.study.section("operator")
+        if operator is not None and self.study.grid is None:
+            self.problems.add("operator", "needs a grid. Add a [grid] table.")
+        grid = self._resolve(self.study.section("grid"), "grid")
+        if grid is None:
+            return
+        placements: list[Any] = []
+        for resource in self.built.resources:
+            with self.problems.at(f"resources.{resource.name}"):
+                if resource.settings.bus is None:
+                    raise InputError("bus: is missing. Give a bus's name or its index.")
+                placements += resource.placements()
+        with self.problems.at():
+            made = build_grid(self.stage.world, self.stage.start, grid, operator, placements)
+            self.built.recorded += made.recorded
+            # Violations are judged by the operator's limits even where it is switched off.
+            table = {k: v for k, v in (self.study.operator or {}).items() if k != "enabled"}
+            rules = OperatorSection.parse(table, "operator")
+            keys = ("max_loading_percent", "min_voltage_pu", "max_voltage_pu")
+            self.built.grid = {**made.topology, **{key: getattr(rules, key) for key in keys}}

@@ -1,0 +1,152 @@
+"""A run's key figures, summed part by part so that a long run needs no more memory."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.recorder.reading import Results
+from mosaik_flex_scenarios.study.schema import Table
+
+_ADDITIVE = ("_eur", "_mwh", "_kwh")
+
+
+def matrix(part: pa.Table, ids: list[str], attribute: str) -> Floats:
+    """One row for each entity, one column for each step. NaN where nothing was recorded."""
+    known = set(part.schema.names)
+    rows = np.full((len(ids), len(part)), np.nan)
+    for row, full_id in zip(rows, ids, strict=True):
+        if (name := f"{full_id}.{attribute}") in known:
+            row[:] = part[name].to_numpy()
+    return rows
+
+
+def price_source(layout: Table) -> list[str]:
+    """The one participant whose prices were recorded, if any."""
+    return [p for resource in layout["resources"].values() for p in resource["participants"]][:1]
+
+
+class GridStrain:
+    """How far a grid went beyond its limits."""
+
+    def __init__(self, grid: Table, step_h: float) -> None:
+        self._grid = grid
+        self._step_h = step_h
+        self._branches = [branch["id"] for branch in grid["branches"]]
+        self._buses = [bus["id"] for bus in grid["buses"]]
+        self._ratings_mva = np.array([branch["rating_mva"] for branch in grid["branches"]])
+        self.peak_percent = np.full(len(self._branches), np.nan)
+        self.overload_h = np.zeros(len(self._branches))
+        self.lowest_pu = np.full(len(self._buses), np.nan)
+        self.highest_pu = np.full(len(self._buses), np.nan)
+        self._sums: dict[str, float] = defaultdict(float)
+
+    def add(self, part: pa.Table) -> None:
+        loading = matrix(part, self._branches, "loading[%]")
+        voltage = matrix(part, self._buses, "Vm[pu]")
+        self.peak_percent = np.fmax(self.peak_percent, np.fmax.reduce(loading, axis=1))
+        self.lowest_pu = np.fmin(self.lowest_pu, np.fmin.reduce(voltage, axis=1))
+        self.highest_pu = np.fmax(self.highest_pu, np.fmax.reduce(voltage, axis=1))
+        excess = np.fmax(loading - self._grid["max_loading_percent"], 0)
+        outside = (voltage < self._grid["min_voltage_pu"]) | (
+            voltage > self._grid["max_voltage_pu"]
+        )
+        self.overload_h += (excess > 0).sum(axis=1) * self._step_h
+        self._sums["overload_h"] += (excess > 0).any(axis=0).sum() * self._step_h
+        self._sums["overload_mvah"] += self._ratings_mva @ excess.sum(axis=1) / 100 * self._step_h
+        self._sums["voltage_violation_h"] += outside.any(axis=0).sum() * self._step_h
+
+    def figures(self) -> dict[str, float]:
+        return {
+            "max_loading_percent": np.fmax.reduce(self.peak_percent, initial=np.nan),
+            "min_voltage_pu": np.fmin.reduce(self.lowest_pu),
+            "max_voltage_pu": np.fmax.reduce(self.highest_pu),
+            **self._sums,
+        }
+
+
+def summarise(results: Results, layout: Table, reported: Table) -> Table:
+    """`reported` holds the simulators' own figures by full entity id."""
+    step_h = results.step_s / 3600
+    resources: dict[str, dict[str, float]] = {n: defaultdict(float) for n in layout["resources"]}
+    strain = GridStrain(layout["grid"], step_h) if layout["grid"] else None
+    traded = price_source(layout)
+    price_sum, peak_mw = 0.0, np.nan
+    for part in results.parts():
+        price = np.nansum(matrix(part, traded, "price[EUR/MWh]"), axis=0)
+        price_sum += price.sum()
+        total_mw = np.zeros(len(part))
+        for name, sums in resources.items():
+            entities = layout["resources"][name]["entities"]
+            power = matrix(part, entities, "P[MW]")
+            flexible = power - matrix(part, entities, "baseline[MW]")
+            total_mw += power.sum(axis=0)
+            sums["energy_mwh"] += power.sum() * step_h
+            sums["flexible_mwh"] += np.abs(flexible).sum() * step_h
+            sums["imbalance_mwh"] += np.abs(matrix(part, entities, "imbalance[MW]")).sum() * step_h
+            if traded:
+                sums["flexible_cost_eur"] += flexible.sum(axis=0) @ price * step_h
+        peak_mw = np.fmax(peak_mw, total_mw.max())
+        if strain:
+            strain.add(part)
+
+    key_figures: dict[str, float] = defaultdict(float)
+    for sums in resources.values():
+        for key, value in sums.items():
+            key_figures[key] += value
+    key_figures["peak_mw"] = peak_mw
+    if traded and results.steps:
+        key_figures["mean_price_eur_per_mwh"] = price_sum / results.steps
+    key_figures |= _headlines(reported)
+    if strain:
+        key_figures |= strain.figures()
+    return {
+        "title": layout["title"],
+        "label": layout["label"],
+        "complete": results.complete,
+        "start": results.start,
+        "step_s": results.step_s,
+        "steps": results.steps,
+        "seed": layout["seed"],
+        "synthetic": layout["synthetic"],
+        "key_figures": _plain(key_figures),
+        "resources": {
+            name: _plain(sums) | _own_figures(layout["resources"][name], reported)
+            for name, sums in resources.items()
+        },
+        "entities": reported,
+    }
+
+
+def _headlines(reported: Table) -> dict[str, float]:
+    """The simulators' own figures that say something about the whole run."""
+    headlines: dict[str, float] = defaultdict(float)
+    for figures in reported.values():
+        for key in ("system_cost_change_eur", "curtailed_mwh", "missed_departures"):
+            if key in figures:
+                headlines[key] += figures[key]
+    return headlines
+
+
+def _own_figures(resource: Table, reported: Table) -> Table:
+    tables = {"plugin": resource["entities"], "settlement": resource["participants"]}
+    combined = {key: _total([reported.get(i, {}) for i in ids]) for key, ids in tables.items()}
+    return {key: figures for key, figures in combined.items() if figures}
+
+
+def _total(entities: list[Table]) -> Table:
+    """One entity's figures, or those of several that can be added up."""
+    if len(entities) <= 1:
+        return entities[0] if entities else {}
+    return {
+        key: sum(figures[key] for figures in entities)
+        for key, value in entities[0].items()
+        if type(value) is int or (key.endswith(_ADDITIVE) and "_per_" not in key)
+        if all(isinstance(figures.get(key), int | float) for figures in entities)
+    }
+
+
+def _plain(figures: dict[str, Any]) -> Table:
+    return {key: float(value) if np.isfinite(value) else None for key, value in figures.items()}

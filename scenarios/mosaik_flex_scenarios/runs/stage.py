@@ -1,0 +1,89 @@
+"""A mosaik World that starts each simulator where the study wants it, and ends them all."""
+
+import asyncio
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any, Self
+
+import mosaik
+from mosaik.scenario import ModelFactory
+from mosaik.starters import PythonStarter, Starter
+
+from mosaik_flex_scenarios.runs.hosting import START_TIMEOUT_S, AddressStarter, ProcessStarter
+from mosaik_flex_scenarios.study.schema import Simulators, Study
+
+_PROGRESS_UPDATES = 500
+
+
+class Stage:
+    def __init__(self, study: Study, hosts: Simulators) -> None:
+        self.clock = study.clock()
+        self.steps = study.steps()
+        self.until = self.steps * study.step_size
+        self.simulators: dict[str, ModelFactory] = {}
+        self._hosts = hosts
+        self._processes: list[ProcessStarter] = []
+        self.world = mosaik.World(
+            mosaik_config={"start_timeout": START_TIMEOUT_S},
+            skip_greetings=True,
+            configure_logging=False,
+        )
+
+    def start(self, role: str, module: str, **settings: Any) -> ModelFactory:
+        """Start `module:Simulator` on the study's clock. The role is its simulator id."""
+        host = self._hosts.host(role)
+        starter: Starter
+        if isinstance(host, dict):
+            starter = AddressStarter(module, host["connect"])
+        elif host == "cmd":
+            starter = ProcessStarter(module)
+            self._processes.append(starter)
+        else:
+            starter = PythonStarter.from_module_class_name(module, "Simulator")
+        self.simulators[role] = self.world.start(
+            starter,
+            sim_id=role,
+            **settings | self.clock_settings(),
+        )
+        return self.simulators[role]
+
+    def clock_settings(self) -> dict[str, Any]:
+        return {
+            "start_date": self.clock.start.isoformat(),
+            "step_size": self.clock.step_size,
+            "timezone": self.clock.timezone,
+            "until": self.until,
+        }
+
+    def run(self, last: ModelFactory, reached: Callable[[int], None]) -> None:
+        """Run to the end. `reached` hears now and then how many steps `last` has done."""
+
+        async def follow() -> None:
+            progress = last.get_progress()
+            for step in range(0, self.steps, max(self.steps // _PROGRESS_UPDATES, 1)):
+                await progress.has_reached(step * self.clock.step_size)
+                reached(step)
+
+        self.world.compile(use_cache=True)
+        follower = self.world.loop.create_task(follow())
+        self.world.run(self.until, print_progress=False, shutdown=False)
+        follower.cancel()
+        reached(self.steps)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        loop = self.world.loop
+        # After an error, mosaik's tasks for the other simulators would step on and then complain.
+        loop.set_exception_handler(lambda loop, context: None)
+        for task in asyncio.all_tasks(loop):
+            if not task.get_name().startswith("Reader task"):
+                task.cancel()
+        try:
+            self.world.shutdown()
+        finally:
+            for process in self._processes:
+                process.end()
