@@ -43,7 +43,7 @@ def describe_topology(grid: "Entity") -> dict[str, Any]:
                 "kind": "line" if branch.type == "Line" else "transformer",
                 "from": buses[sides[0]].full_id,
                 "to": buses[sides[1]].full_id,
-                "rating_mva": branch.extra_info["rating_mva"],
+                "rating_mva": branch.extra_info["rating_mva"] or 0.0,
             }
             for branch, sides in zip(branches, ends, strict=True)
         ],

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _NEEDED = ("P[MW]", "P_min[MW]", "P_max[MW]", "P_limit[MW]")
 _REPORTED = ("P[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "bid", "baseline[MW]", "imbalance[MW]")
-_OBEYED = ("P_limit[MW]", "P_floor[MW]")
+_FIRST_LIMITS = {"P_limit[MW]": 1e6, "P_floor[MW]": -1e6}
+"""For step 0. mosaik warns of None as initial data, and JSON has no infinity."""
 
 
 def connect_grid(world: "World", entity: "Entity", bus: "Entity") -> None:
@@ -49,14 +50,12 @@ def connect_operator(
             )
         if bus.type != "Bus" or bus.sid != grid.sid:
             raise InputError(f"{bus.full_id} is no bus of {grid.full_id}. Give one of its buses.")
-        obeyed = [name for name in _OBEYED if name in has]
+        obeyed = {name: value for name, value in _FIRST_LIMITS.items() if name in has}
         resource = operator.Resource(
             bus=int(info_of(bus)["index"]), obeys_floor="P_floor[MW]" in obeyed
         )
         require_same_clock(entity, resource)
         world.connect(entity, resource, *(name for name in _REPORTED if name in has))
-        world.connect(
-            resource, entity, *obeyed, time_shifted=True, initial_data=dict.fromkeys(obeyed)
-        )
+        world.connect(resource, entity, *obeyed, time_shifted=True, initial_data=obeyed)
         resources.append(resource)
     return resources

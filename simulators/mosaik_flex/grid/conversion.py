@@ -16,7 +16,10 @@ _UNSUPPORTED = (
     *("gen", "impedance", "xward", "dcline", "svc", "ssc", "tcsc"),
     *("vsc", "vsc_stacked", "vsc_bipolar"),
 )
-_TAP_COLUMNS = ["tap_step_degree", "tap_dependency_table", "tap2_pos", "tap2_neutral"]
+_TAP_COLUMNS = [
+    *("tap_step_degree", "tap_changer_type", "tap_phase_shifter", "tap_dependency_table"),
+    *("tap2_pos", "tap2_neutral"),
+]
 """Those that a network may lack."""
 _STIFF_SOURCE_VA = 1e20
 """pandapower's power flow gives the external grid no impedance."""
@@ -44,9 +47,10 @@ def check(net: Net) -> None:
     lacking = [("switch", "impedance", (switch.et == "b") & switch.closed & (switch.z_ohm > 0))]
     for name in ("trafo", "trafo3w"):
         table = net[name][net[name].in_service]
-        table = table.reindex(columns=table.columns.union(_TAP_COLUMNS))
         moved = (table.tap_pos - table.tap_neutral).fillna(0).ne(0) & _has_taps(table)
-        turning = table.tap_step_degree.fillna(0).ne(0) | table.tap_changer_type.isin(["Ideal"])
+        table = table.reindex(columns=table.columns.union(_TAP_COLUMNS))
+        turning = table.tap_changer_type.isin(["Ideal"]) | table.tap_phase_shifter.isin([True])
+        turning |= table.tap_step_degree.astype(float).fillna(0).ne(0)
         shifts = table.filter(regex="^shift_.*degree$").fillna(0)
         lacking += [
             (name, "phase-shifting taps", moved & turning),
@@ -80,6 +84,10 @@ def convert(net: Net, parts: dict[str, slice]) -> tuple[dict[Any, Any], Applianc
     if "line" in data:
         # The converter leaves this uninitialised where a line has no capacitance.
         data["line"]["tan1"][data["line"]["c1"] == 0] = 0.0
+        for side in LINES.sides:
+            # A line to a bus that is out of service stays charged from its other end.
+            at_bus = net.bus.in_service.loc[net.line[f"{side}_bus"]].to_numpy(bool)
+            data["line"][f"{side}_status"] &= at_bus
 
     bus, element, kind, weight = _appliances(net, parts)
     loads = initialize_array("input", "sym_load", len(bus))
@@ -105,7 +113,7 @@ def _fixed_part(net: Net) -> dict[str, Any]:
     tables["ext_grid"]["in_service"] &= ~net.ext_grid.bus.isin(off)
     switch = tables["switch"]
     switch["closed"] &= ~((switch.et == "b") & (switch.bus.isin(off) | switch.element.isin(off)))
-    for name, sides in (LINES, TRANSFORMERS, TRANSFORMERS_3W):
+    for name, sides in (TRANSFORMERS, TRANSFORMERS_3W):
         table = tables[name]
         table["in_service"] &= ~table[[f"{side}_bus" for side in sides]].isin(off).any(axis=1)
     for name in ("trafo", "trafo3w"):
@@ -114,8 +122,13 @@ def _fixed_part(net: Net) -> dict[str, Any]:
         # pandapower does not hold a tap within its range.
         table["tap_min"] = table[["tap_min", "tap_pos", "tap_neutral"]].min(axis=1).fillna(0)
         table["tap_max"] = table[["tap_max", "tap_pos", "tap_neutral"]].max(axis=1).fillna(0)
-        # A balanced power flow needs only the shift, which a vector group may contradict.
-        tables[name] = table.drop(columns="vector_group", errors="ignore")
+        # Both libraries raise the no-load current to the iron losses, the converter with a warning.
+        kva = 1e3 * table["sn_mva" if name == "trafo" else "sn_hv_mva"]
+        table["i0_percent"] = np.maximum(table.i0_percent, (100 + 1e-9) * table.pfe_kw / kva)
+    for name in ("ext_grid", "trafo", "trafo3w"):
+        # A balanced power flow needs no zero sequence, about which the converter would warn.
+        unused = tables[name].filter(regex="^(vector_group|vkr?0_|mag0_|si0_|[rx]0x)").columns
+        tables[name] = tables[name].drop(columns=unused)
     return tables
 
 
@@ -148,7 +161,9 @@ def _appliances(net: Net, parts: dict[str, slice]) -> tuple[Ints, Ints, Ints, Fl
 
 
 def _has_taps(table: Any) -> Any:
-    """pandapower ignores the tap position of a transformer without a `tap_changer_type`."""
+    """pandapower ignores the tap position where the `tap_changer_type` is empty."""
+    if "tap_changer_type" not in table:
+        return table.tap_pos.notna()
     return table.tap_changer_type.isin(["Ratio", "Symmetrical", "Ideal", "Tabular"])
 
 

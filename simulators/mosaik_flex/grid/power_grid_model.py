@@ -41,6 +41,7 @@ class _Solver:
             raise InputError(f"power-grid-model refuses the network: {error}") from None
         self._failures = (errors.IterationDiverge, errors.SparseMatrixError)
         self._parts = parts
+        self._shunt_buses = net.bus.index.get_indexer(net.shunt.bus)
         self._update = initialize_array("update", "sym_load", len(self._appliances.ids))
         self._update["id"] = self._appliances.ids
         self._rated_a = {
@@ -83,7 +84,11 @@ class _Solver:
 
     def _power_va(self, table: str, field: str) -> Floats:
         if table == "bus":
-            return -self._rows("node")[field]
+            power = -self._rows("node")[field]
+            if len(self._shunt_buses):
+                # pandapower counts shunts as consumers, power-grid-model as part of the grid.
+                np.add.at(power, self._shunt_buses, self._rows("shunt")[field])
+            return power
         if table == "ext_grid":
             return self._rows("source")[field]
         element = self._appliances.element

@@ -181,7 +181,7 @@ class GridSimulator(BaseSimulator):
     def _largest(self, background: Floats, demand: Floats) -> str:
         net, total = self._net, demand.copy()
         for name, part in self._background.parts.items():
-            table = net[name]
+            table = net[name].iloc[: part.stop - part.start]
             factor = (table.scaling * table.in_service).to_numpy(np.float64)
             power = background[:, part] * factor * (-1 if name in ("sgen", "gen") else 1)
             np.add.at(total.T, net.bus.index.get_indexer(table.bus), power.T)

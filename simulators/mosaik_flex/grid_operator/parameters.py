@@ -37,3 +37,4 @@ class OperatorParameters(Rules, NetworkSource):
 class ResourceParameters(Parameters):
     bus: int = Field(strict=True)
     """Its index in the network."""
+    obeys_floor: bool = True

@@ -1,0 +1,3 @@
+from mosaik_flex.grid_operator import Simulator
+
+Simulator.serve()

@@ -1,0 +1,141 @@
+"""The operator's picture of the network: flows from voltages, and how demand moves both."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.grid_operator.kernels import Effects, Ends
+from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
+from mosaik_flex.network.source import Net
+
+Phasors = NDArray[np.complex128]
+
+_SOLVED_AT_ONCE = 256
+
+
+class Circuit:
+    """A node is a set of supplied buses that closed switches join, and has one measured voltage.
+
+    pandapower adds hidden nodes behind open switches and at star points. Nothing is connected
+    there, so their voltages follow from the others.
+    """
+
+    def __init__(self, net: Net) -> None:
+        import pandapower
+        from scipy import sparse
+
+        # Only the matrices are wanted. Any mismatch passes, so a heavy base case cannot fail.
+        pandapower.runpp(net, algorithm="nr", init="flat", tolerance_mva=math.inf, numba=False)
+        case = net._ppc["internal"]
+        self._admittance = sparse.csr_array(case["Ybus"]) * case["baseMVA"]
+        count = len(case["bus"])
+        self._free_angle = np.union1d(case["pv"], case["pq"])
+        self._free_magnitude = case["pq"]
+
+        rows = net._pd2ppc_lookups["bus"][net.bus.index]
+        live = (rows >= 0) & (rows < count) & net.bus.in_service.to_numpy(bool)
+        self._measured, first, nodes = np.unique(rows[live], return_index=True, return_inverse=True)
+        self.node_of: dict[int, int] = dict(
+            zip(net.bus.index[live].tolist(), nodes.tolist(), strict=True)
+        )
+        """For the index of each supplied bus."""
+        self.meters: list[int] = net.bus.index[live][first].tolist()
+        """For each node, the bus whose voltage counts."""
+        self._spread = self._spreading(count)
+
+        end, rating = _rated_ends(net, case["branch_is"])
+        row = case["branch"][:, :2].T.ravel().real.astype(np.int64)[end]
+        visible = np.isin(row, self._measured)
+        currents = sparse.csr_array(sparse.vstack([case["Yf"], case["Yt"]]))[end[visible]]
+        self._currents = sparse.csr_array(currents @ self._spread) * case["baseMVA"]
+        self.ends = Ends(
+            np.searchsorted(self._measured, row[visible]),
+            rating[visible],
+            self._currents.indptr.astype(np.int64),
+            self._currents.indices.astype(np.int64),
+            self._currents.data.astype(np.complex128),
+        )
+
+    def effects(self, voltage: Phasors, nodes: Ints) -> Effects:
+        """Linearise the power flow at these node voltages, for demand at `nodes`."""
+        respond = self._responder(voltage)
+        current = (self._currents @ voltage)[:, None]
+
+        def effect(reactive: bool) -> Floats:
+            change = respond(nodes, reactive)
+            flow = change[self.ends.node] * current.conj()
+            flow += voltage[self.ends.node, None] * (self._currents @ change).conj()
+            magnitude = (change * (np.abs(voltage) / voltage)[:, None]).real
+            return np.ascontiguousarray(np.vstack([magnitude, flow.real, flow.imag]))
+
+        softness = np.zeros(len(voltage))
+        for first in range(0, len(voltage), _SOLVED_AT_ONCE):
+            some = np.arange(first, min(first + _SOLVED_AT_ONCE, len(voltage)))
+            turn = np.abs(voltage[some]) / voltage[some]
+            own = [(respond(some, r)[some, some - first] * turn).real for r in (False, True)]
+            softness[some] = np.hypot(*own)
+        return Effects(effect(False), effect(True), softness)
+
+    def _responder(self, node_voltage: Phasors) -> Any:
+        """A function: the change of all node voltages for 1 MW or MVar at each of some nodes."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        voltage = self._spread @ node_voltage
+        current = self._admittance @ voltage
+        angles, magnitudes = self._free_angle, self._free_magnitude
+        # One column for each unknown of the power flow: how it moves the complex voltages.
+        moves = sparse.hstack(
+            [
+                sparse.diags_array(1j * voltage).tocsc()[:, angles],
+                sparse.diags_array(voltage / np.abs(voltage)).tocsc()[:, magnitudes],
+            ]
+        ).tocsr()
+        power = sparse.diags_array(current.conj()) @ moves
+        power = (power + sparse.diags_array(voltage) @ (self._admittance @ moves).conj()).tocsr()
+        jacobian = sparse.vstack([power[angles].real, power[magnitudes].imag]).tocsc()
+        solve = splu(jacobian).solve if len(angles) else np.copy
+
+        def respond(nodes: Ints, reactive: bool) -> Phasors:
+            rows = self._measured[nodes]
+            fed = [
+                (angles[:, None] == rows) & (not reactive),
+                (magnitudes[:, None] == rows) & reactive,
+            ]
+            return moves[self._measured] @ solve(-np.vstack(fed).astype(np.float64))
+
+        return respond
+
+    def _spreading(self, count: int) -> Any:
+        """The matrix that gives all voltages, hidden ones included, from the measured ones."""
+        from scipy import sparse
+        from scipy.sparse.linalg import inv
+
+        identity = sparse.eye_array(count, dtype=np.complex128, format="csc")
+        spread = identity[:, self._measured]
+        hidden = np.setdiff1d(np.arange(count), self._measured)
+        if hidden.size:
+            rows = self._admittance[hidden].tocsc()
+            impedance = sparse.csr_array(inv(rows[:, hidden]).reshape(hidden.size, hidden.size))
+            spread = spread - identity[:, hidden] @ impedance @ rows[:, self._measured]
+        return sparse.csr_array(spread)
+
+
+def _rated_ends(net: Net, in_use: NDArray[np.bool_]) -> tuple[Ints, Floats]:
+    """The branch ends that have a rating, numbered from ends first, then to ends."""
+    position = np.cumsum(in_use) - 1
+    ends, ratings = [np.empty(0, np.int64)], [np.empty(0)]
+    for branches in (LINES, TRANSFORMERS, TRANSFORMERS_3W):
+        size = len(net[branches.table])
+        for number, side in enumerate(branches.sides if size else ()):
+            first = net._pd2ppc_lookups["branch"][branches.table][0]
+            # A three-winding transformer is three blocks of branches: to its star point, and on.
+            rows = first + np.arange(size) + (number * size if branches is TRANSFORMERS_3W else 0)
+            rating = rated_mva(net, branches, side)
+            keep = in_use[rows] & np.isfinite(rating)
+            ends.append(position[rows[keep]] + (in_use.sum() if number else 0))
+            ratings.append(rating[keep])
+    return np.concatenate(ends), np.concatenate(ratings)

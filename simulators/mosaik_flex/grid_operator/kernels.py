@@ -1,0 +1,182 @@
+"""Foresee the next step's bottlenecks.
+
+A state is one vector: the voltage magnitude of each node, then the MW that flow into each branch
+end, then the MVar. The background is the state without the resources.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats, Ints
+
+BEHIND = 0.05
+"""A resource is behind a bottleneck if it has this share of the effect of one right at it."""
+
+
+class Ends(NamedTuple):
+    """The ends of lines and transformers, with the sparse rows that give their currents."""
+
+    node: Ints
+    rating_mva: Floats
+    row_start: Ints
+    other_node: Ints
+    admittance: NDArray[np.complex128]
+
+
+class Effects(NamedTuple):
+    per_mw: Floats
+    """The change of the state (rows) with demand at each node that holds resources (columns)."""
+    per_mvar: Floats
+    softness: Floats
+    """For each node, the pu by which one MVA right there can move its voltage."""
+
+
+class Places(NamedTuple):
+    """One value for each resource."""
+
+    node: Ints
+    column: Ints
+    """In `Effects`."""
+    q_per_p: Floats
+
+
+class Outlook(NamedTuple):
+    """What is remembered of the background, one value for each part of the state."""
+
+    last: Floats
+    """NaN before the first step."""
+    last_change: Floats
+    low: Floats
+    """The range in which it is expected in the next step."""
+    high: Floats
+
+
+class Bounds(NamedTuple):
+    """The operator's targets, with the margins taken off."""
+
+    loading: float
+    min_pu: float
+    max_pu: float
+
+
+@kernel
+def measure(ends: Ends, voltage: NDArray[np.complex128], state: Floats) -> None:
+    nodes, count = len(voltage), len(ends.node)
+    for node in range(nodes):
+        state[node] = abs(voltage[node])
+    for end in range(count):
+        current = 0j
+        for entry in range(ends.row_start[end], ends.row_start[end + 1]):
+            current += ends.admittance[entry] * voltage[ends.other_node[entry]]
+        power = voltage[ends.node[end]] * current.conjugate()
+        state[nodes + end] = power.real
+        state[nodes + count + end] = power.imag
+
+
+@kernel
+def look_ahead(
+    state: Floats,
+    effects: Effects,
+    places: Places,
+    power_mw: Floats,
+    reactive_mvar: Floats,
+    decay: float,
+    outlook: Outlook,
+) -> None:
+    """Update the outlook. It widens at once and narrows by `decay`, so limits don't flutter."""
+    for part in range(len(state)):
+        now = state[part]
+        for resource in range(len(power_mw)):
+            column = places.column[resource]
+            now -= effects.per_mw[part, column] * power_mw[resource]
+            now -= effects.per_mvar[part, column] * reactive_mvar[resource]
+        if math.isnan(outlook.last[part]):
+            outlook.last[part] = outlook.low[part] = outlook.high[part] = now
+        change, before = now - outlook.last[part], outlook.last_change[part]
+        # Only a trend that lasted two steps goes on. A single jump would be doubled otherwise.
+        trend = 0.0
+        if change * before > 0:
+            trend = change if abs(change) < abs(before) else before
+        outlook.low[part] = now + min(0.0, trend, decay * (outlook.low[part] - now))
+        outlook.high[part] = now + max(0.0, trend, decay * (outlook.high[part] - now))
+        outlook.last[part], outlook.last_change[part] = now, change
+
+
+@kernel
+def _effect(effects: Effects, places: Places, part: int, resource: int) -> float:
+    column = places.column[resource]
+    return effects.per_mw[part, column] + effects.per_mvar[part, column] * places.q_per_p[resource]
+
+
+@kernel
+def _worst(outlook: Outlook, part: int, factor: float) -> float:
+    return factor * (outlook.high[part] if factor > 0 else outlook.low[part])
+
+
+@kernel
+def _can_bind(weights: Floats, room: float, down_mw: Floats, up_mw: Floats) -> bool:
+    needed, any_behind = 0.0, False
+    for resource in range(len(weights)):
+        weight = weights[resource]
+        needed += max(weight * up_mw[resource], -weight * down_mw[resource])
+        any_behind |= weight != 0
+    return any_behind and needed > room
+
+
+@kernel
+def find_bottlenecks(
+    ends: Ends,
+    effects: Effects,
+    places: Places,
+    outlook: Outlook,
+    bounds: Bounds,
+    wish_mw: Floats,
+    down_mw: Floats,
+    up_mw: Floats,
+    weights: Floats,
+    room: Floats,
+) -> int:
+    """Write a row `weights @ (power - wish) <= room` for each bound that the resources can break.
+
+    They may move `down_mw` and `up_mw` from their wishes. Returns the number of rows.
+    """
+    nodes, count, resources = len(effects.softness), len(ends.node), len(wish_mw)
+    wished = np.zeros(len(outlook.last))
+    for part in range(len(wished)):
+        for resource in range(resources):
+            wished[part] += _effect(effects, places, part, resource) * wish_mw[resource]
+
+    rows = 0
+    for node in range(nodes):
+        for sign in (-1.0, 1.0):
+            bound = bounds.max_pu if sign > 0 else bounds.min_pu
+            room[rows] = sign * (bound - wished[node]) - _worst(outlook, node, sign)
+            for resource in range(resources):
+                weight = sign * _effect(effects, places, node, resource)
+                scale = min(effects.softness[node], effects.softness[places.node[resource]])
+                weights[rows, resource] = weight if abs(weight) > BEHIND * scale else 0.0
+            rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
+
+    for end in range(count):
+        node, active, reactive = ends.node[end], nodes + end, nodes + count + end
+        mva_per_pu = bounds.loading * ends.rating_mva[end]
+        flow_mw = outlook.last[active] + wished[active]
+        flow_mvar = outlook.last[reactive] + wished[reactive]
+        allowed_mva = mva_per_pu * (outlook.low[node] + wished[node])
+        # The rating is a circle in P and Q. Each direction gets the tangent near the wished flow.
+        sine = flow_mvar / max(allowed_mva, math.hypot(flow_mw, flow_mvar), 1e-12)
+        for sign in (-1.0, 1.0):
+            cosine = sign * math.sqrt(max(0.0, 1 - sine * sine))
+            room[rows] = allowed_mva - cosine * wished[active] - sine * wished[reactive]
+            room[rows] -= _worst(outlook, active, cosine) + _worst(outlook, reactive, sine)
+            for resource in range(resources):
+                through = _effect(effects, places, active, resource)
+                weight = cosine * through + sine * _effect(effects, places, reactive, resource)
+                weight -= mva_per_pu * _effect(effects, places, node, resource)
+                weights[rows, resource] = weight if abs(through) > BEHIND else 0.0
+            rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
+    return rows

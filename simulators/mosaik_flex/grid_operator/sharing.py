@@ -1,0 +1,85 @@
+"""Share cuts and free room fairly. Each row of `weights` is a bottleneck with `room` left."""
+
+import math
+
+import numpy as np
+
+from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.profile import Floats
+
+_TINY = 1e-9
+_SWEEPS = 8
+"""In a mesh, relieving one bottleneck can load another, which the next sweep relieves."""
+
+
+@kernel
+def cut(weights: Floats, room: Floats, power: Floats, lowest: Floats, highest: Floats) -> None:
+    """Move `power` towards `lowest` or `highest` until no room is negative, as far as possible.
+
+    All behind a bottleneck go the same share of their way. The bottleneck that needs the largest
+    share comes first, so that the others count on its cut. What was cut is never raised again:
+    `highest` follows it down.
+    """
+    rows, resources = weights.shape
+    for _ in range(_SWEEPS):
+        settled = np.zeros(resources, np.bool_)
+        moved = False
+        while True:
+            worst, share = -1, _TINY
+            for row in range(rows):
+                if room[row] < -_TINY:
+                    relief = 0.0
+                    for i in range(resources):
+                        if not settled[i]:
+                            target = lowest[i] if weights[row, i] > 0 else highest[i]
+                            relief += weights[row, i] * (power[i] - target)
+                    if relief > _TINY and -room[row] > share * relief:
+                        worst, share = row, -room[row] / relief
+            if worst < 0:
+                break
+            for i in range(resources):
+                if weights[worst, i] != 0 and not settled[i]:
+                    target = lowest[i] if weights[worst, i] > 0 else highest[i]
+                    change = min(share, 1.0) * (target - power[i])
+                    power[i] += change
+                    if change < 0:
+                        highest[i] = power[i]
+                    for row in range(rows):
+                        room[row] -= weights[row, i] * change
+                    settled[i] = moved = True
+        if not moved:
+            return
+
+
+@kernel
+def widen(
+    weights: Floats, room: Floats, up: Floats, down: Floats, limit: Floats, floor: Floats
+) -> None:
+    """Raise `limit` by shares of `up` and lower `floor` by shares of `down`, while room lasts.
+
+    Every power between floor and limit is then safe. All shares grow alike, and stop when a
+    bottleneck that they load is full.
+    """
+    rows, resources = weights.shape
+    rising, falling = up.copy(), down.copy()
+    use = np.zeros(rows)
+    left = 1.0
+    while left > 0:
+        full, share = -1, left
+        for row in range(rows):
+            use[row] = 0.0
+            for i in range(resources):
+                use[row] += max(weights[row, i] * rising[i], -weights[row, i] * falling[i])
+            lasts = max(room[row], 0.0) / use[row] if use[row] > 0 else math.inf
+            if lasts < share:
+                full, share = row, lasts
+        left -= share
+        for row in range(rows):
+            room[row] -= share * use[row]
+        for i in range(resources):
+            limit[i] += share * rising[i]
+            floor[i] -= share * falling[i]
+            if full >= 0 and weights[full, i] > 0:
+                rising[i] = 0.0
+            if full >= 0 and weights[full, i] < 0:
+                falling[i] = 0.0

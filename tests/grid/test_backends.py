@@ -1,0 +1,218 @@
+"""Both back ends against pandapower itself, and against each other."""
+
+import copy
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pandapower as pp
+import pytest
+from mosaik_components.pandapower.simulator import META
+
+from mosaik_flex import InputError
+from mosaik_flex.grid import ConvergenceError, Simulator
+from mosaik_flex.grid.entities import ELEMENTS
+from tests.grid.networks import everything, lines
+from tests.grid.rig import OURS, UNMODIFIED, Rig
+
+CIGRE = {"network_function": "create_cigre_network_mv", "params": {"with_der": "pv_wind"}}
+COLUMNS = {
+    "P[MW]": ("p_mw", 1e-3),
+    "Q[MVar]": ("q_mvar", 1e-3),
+    "Vm[pu]": ("vm_pu", 1e-4),
+    "Va[deg]": ("va_degree", 1e-2),
+    "I[kA]": ("i_ka", 1e-4),
+    "loading[%]": ("loading_percent", 0.05),
+}
+both = pytest.mark.parametrize("backend", OURS)
+
+
+@pytest.fixture
+def rig():
+    with Rig() as rig:
+        yield rig
+
+
+def assert_like_pandapower(rig, backend, net):
+    parts = rig.build(backend, net=net)
+    watched = [
+        (element.table, part, attribute.name, rig.series(part.eid, attribute.name))
+        for element in ELEMENTS
+        for part in parts.values()
+        if part.type == element.model.name and part.type != "Gen"
+        for attribute in element.model.attributes
+        if attribute.way == "out"
+    ]
+    rig.run(1)
+    pp.runpp(net, numba=False)
+    for table, part, attribute, values in watched:
+        column, tolerance = COLUMNS[attribute]
+        expected = net[f"res_{table}"].loc[part.extra_info["index"], column]
+        if math.isnan(expected):
+            expected = None if attribute.startswith("V") else 0.0
+        assert values == [pytest.approx(expected, abs=tolerance)], (part.eid, attribute)
+    assert len(watched) > 8
+
+
+@both
+def test_every_output_is_pandapowers(rig, backend):
+    assert_like_pandapower(rig, backend, everything())
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"trafo": {"tap_changer_type": None}},
+        {"trafo": {"tap_pos": 4.0}},
+        {"trafo": {"tap_side": "lv"}},
+        {"trafo": {"shift_degree": 0.0}},
+        {"trafo": {"i0_percent": 0.0}},
+    ],
+    ids=str,
+)
+def test_settings_that_the_converter_would_misread(rig, changes, capsys):
+    net = everything()
+    for table, columns in changes.items():
+        net[table] = net[table].assign(**columns)
+    assert_like_pandapower(rig, "grid", net)
+    assert capsys.readouterr().out == ""
+
+
+def test_a_load_that_depends_on_the_voltage(rig):
+    net = lines((0, 1, 9), km=20)
+    pp.create_load(net, 1, 8, 2, const_z_p_percent=40, const_i_q_percent=30, scaling=0.5)
+    rig.build(net=net)
+    voltage, load = rig.series("Bus-1", "Vm[pu]"), rig.series("Load-0", "P[MW]")
+    rig.run(1)
+    pp.runpp(net, numba=False)
+    assert voltage == pytest.approx([net.res_bus.vm_pu[1]])
+    assert load == pytest.approx([4 * (0.6 + 0.4 * voltage[0] ** 2)])
+
+
+def test_a_script_swaps_mosaik_pandapower_for_ours(monkeypatch):
+    monkeypatch.setattr(pp, "NUMBA_INSTALLED", False)
+    rng = np.random.default_rng(1)
+    feeds = {
+        (bus, attribute): rng.uniform(0, 0.8, 3).tolist()
+        for bus in ("Bus-5", "Bus-14")
+        for attribute in ("P_load[MW]", "Q_load[MVar]", "P_gen[MW]", "Q_gen[MVar]")
+    }
+    logs = {}
+    for backend in (UNMODIFIED, *OURS):
+        with Rig() as rig:
+            parts = rig.build(backend, **CIGRE)
+            rig.simulator.disable_elements(["Load-3", "StaticGen-8"])
+            rig.simulator.enable_elements(["StaticGen-8"])
+            rig.simulator.get_net().line.loc[0, "length_km"] = 5.0
+            for (bus, attribute), values in feeds.items():
+                rig.feed(parts[bus], attribute, values)
+            rig.device(5, [0.1, 0.4, 0.0], power_factor=0.9)
+            logs[backend] = {
+                (eid, name): rig.series(eid, name)
+                for eid, part in parts.items()
+                if part.type in META["models"] and part.type != "ControlledGen"
+                for name in META["models"][part.type]["attrs"]
+                if name in COLUMNS
+            }
+            rig.run(3)
+    assert len(logs[UNMODIFIED]) == 15 * 4 + (18 + 9 + 1 + 15) * 2
+    for backend in OURS:
+        assert logs[backend].keys() == logs[UNMODIFIED].keys()
+        for key, values in logs[UNMODIFIED].items():
+            assert logs[backend][key] == pytest.approx(values, abs=1e-5), key
+
+
+def test_the_grid_takes_the_parameters_of_mosaik_pandapower():
+    ours = Simulator().meta
+    assert set(META["models"]["Grid"]["params"]) <= set(ours["models"]["Grid"]["params"])
+    assert set(META["extra_methods"]) <= set(ours["extra_methods"])
+
+
+@both
+def test_the_background_follows_its_factors(rig, backend):
+    net = lines((0, 1, 9))
+    pp.create_load(net, 1, 2.0, 1.0)
+    pp.create_sgen(net, 1, 0.5)
+    untouched = copy.deepcopy(net)
+    parts = rig.build(backend, net=net, load_scale=[1, 0.5, 0], generation_scale=[0, 1, 2])
+    rig.feed(parts["Bus-1"], "P_load[MW]", [1.0, None, 0.25])
+    active, reactive = rig.series("Bus-1", "P[MW]"), rig.series("Bus-1", "Q[MVar]")
+    rig.run(3)
+    assert active == pytest.approx([3, 0.5, -0.75], abs=1e-6)
+    assert reactive == pytest.approx([1, 0.5, 0], abs=1e-6)
+    assert net.load.equals(untouched.load)
+
+
+@both
+def test_no_convergence_names_the_time_and_the_largest_injections(rig, backend):
+    rig.build(backend, **CIGRE)
+    rig.device(11, [0, 1, 90], up_mw=90.0)
+    voltage = rig.series("Bus-11", "Vm[pu]")
+    with pytest.raises(ConvergenceError) as raised:
+        rig.run(4)
+    message = str(raised.value)
+    assert "at 2024-06-03T00:30:00Z (step 2)" in message
+    assert "Bus-11 (Bus 11) 90.32 MW and 0.08266 MVar, of which 90 MW are inputs" in message
+    assert message.index("Bus-11") < message.index("Bus-12") < message.index("Bus-7")
+    assert len(voltage) == 2
+
+
+@pytest.mark.parametrize("value", ["much", math.nan, math.inf])
+def test_an_input_that_is_no_number_is_named(rig, value):
+    rig.feed(rig.build(net=lines((0, 1, 9)))["Bus-1"], "P_load[MW]", [value])
+    with pytest.raises(InputError, match=r"Bus-1: P_load\[MW\] received .* from Feeder-0"):
+        rig.run(1)
+
+
+def test_a_background_that_ends_early_is_refused(rig):
+    rig.build(net=lines((0, 1, 9)), load_scale=[1, 1])
+    with pytest.raises(InputError, match="load_scale: does not cover the run"):
+        rig.run(3)
+
+
+def test_what_power_grid_model_lacks_is_refused_at_once(rig):
+    net = everything()
+    net.gen["in_service"] = True
+    net.switch.loc[0, "z_ohm"] = 0.1
+    net.trafo["shift_degree"] = 10.0
+    net.trafo["tap_step_degree"] = 1.0
+    with pytest.raises(InputError) as raised:
+        rig.build(net=net)
+    problems = str(raised.value).splitlines()
+    assert [line.split(":")[0] for line in problems] == ["gen 0", "switch 0", "trafo 0", "trafo 0"]
+    assert all("Use the pandapower back end" in line for line in problems)
+
+
+def test_pandapower_calculates_generators(rig):
+    net = lines((0, 1, 9))
+    pp.create_gen(net, 1, 2.0, vm_pu=1.001)
+    rig.build("grid.pandapower", net=net, generation_scale=[1, 0.5])
+    power, voltage = rig.series("Gen-0", "P[MW]"), rig.series("Gen-0", "Vm[pu]")
+    rig.run(2)
+    assert power == [2, 1]
+    assert voltage == pytest.approx([1.001, 1.001])
+
+
+def test_grids_and_operator_run_in_their_own_processes():
+    def run(config):
+        with Rig(config=config) as rig:
+            rig.build("grid.pandapower", **CIGRE)
+            voltage = rig.series("Bus-5", "Vm[pu]")
+            rig.build("grid", **CIGRE, load_scale=[0.5, 0.6])
+            power = rig.device(5, [1, 9])
+            rig.operate(**CIGRE)
+            rig.run(2)
+        return voltage + power["P[MW]"]
+
+    names = (*OURS, "grid_operator")
+    apart = run({name: {"cmd": f"%(python)s -m mosaik_flex.{name} %(addr)s"} for name in names})
+    assert apart == run({})
+    assert 1 < apart[-1] < 9
+
+
+def test_nothing_slow_is_imported_before_connecting():
+    modules = ("mosaik_flex.grid.pandapower", "mosaik_flex.grid_operator")
+    slow = {"pandapower", "pandas", "power_grid_model"}
+    code = f"import sys, {', '.join(modules)}; print(sorted({slow} & set(sys.modules)))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
