@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import PlainValidator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
 
 from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.errors import InputError
@@ -19,14 +20,43 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 
-class SeriesFile(Parameters):
-    """A column of a file, and how to read it where the file does not say."""
+def _date_as_text(value: Any) -> Any:
+    """TOML has dates of its own."""
+    return value.isoformat() if isinstance(value, date) else value
+
+
+class TableFile(Parameters):
+    """A file of rows, and how to read it where it does not say."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     file: Path
+    encoding: str | None = None
+    separator: str | None = Field(None, pattern=r'^[^"\r\n]$')
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    where: dict[str, str] = Field(default_factory=dict)
+
+
+class SeriesFile(TableFile):
+    """A column of such a file over time."""
+
     column: str | None = None
     timezone: str | None = None
     fill: Literal["previous", "linear", "zero"] | None = None
     scale: float = 1.0
+    unit: str | None = None
+    time_column: str | None = None
+    time_marks: Literal["start", "end"] | None = None
+    start: Annotated[str | None, BeforeValidator(_date_as_text)] = None
+    step_s: int | None = Field(None, gt=0, le=366 * 86_400)
+
+    @model_validator(mode="after")
+    def _start_has_step(self) -> Self:
+        if self.start is not None and self.step_s is None:
+            raise ValueError("`start` needs `step_s`, the seconds from one row to the next.")
+        return self
 
 
 def _parse_varying(value: Any) -> float | Floats | SeriesFile:
@@ -61,6 +91,8 @@ class Profile:
     name: str
     values: Floats
     constant: bool = False
+    gap: str | None = None
+    """If the values end at a gap in their file, the message for a run that reaches it."""
 
     @classmethod
     def of(
@@ -74,7 +106,8 @@ class Profile:
     ) -> "Profile":
         """Lay a parameter on the clock's steps. A file's values are converted to `unit`."""
         if isinstance(source, SeriesFile):
-            profile = cls(f"{name} ({source.file})", _read(source, clock, name, unit))
+            values, gap = _read(source, clock, name, unit)
+            profile = cls(f"{name} ({source.file})", values, gap=gap and f"{name}: {gap}")
         else:
             values = np.atleast_1d(np.asarray(source, dtype=np.float64))
             profile = cls(name, values, constant=np.ndim(source) == 0)
@@ -117,19 +150,22 @@ class Profile:
         if self.steps < steps:
             known = len(self.values)
             raise InputError(
-                f"{self.name}: does not cover the run. It has {known} values, until "
+                self.gap
+                or f"{self.name}: does not cover the run. It has {known} values, until "
                 f"{clock.label(known)}; the run needs {steps}, until {clock.label(steps)}. "
                 "Shorten the run or give a longer series."
             )
 
 
-def _read(source: SeriesFile, clock: Clock, name: str, unit: str | None) -> Floats:
+def _read(
+    source: SeriesFile, clock: Clock, name: str, unit: str | None
+) -> tuple[Floats, str | None]:
     # The reader's libraries are slow to import, and many runs read no file.
-    from mosaik_flex.series.steps import values_on_steps
+    from mosaik_flex.series.steps import first_gap, values_on_steps
 
     if not clock.dated:
         raise InputError(f"{name}: a series from a file needs a start_date. Give one.")
     try:
-        return values_on_steps(source, clock, unit)
+        return values_on_steps(source, clock, unit), first_gap(source, clock)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None

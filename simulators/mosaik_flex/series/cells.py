@@ -1,0 +1,73 @@
+"""Rows of cells as they stand in a file, and one column of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from mosaik_flex.core.errors import InputError
+
+MAX_CELLS = 50_000_000
+MAX_COLUMNS = 16_384
+LONGEST_VALUE = 120
+"""No number or time has more characters. Keeps every pattern's work bounded."""
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", "\u2013", "\u2014", "\u2212", "?", ".", "..", "...", "*", "\\n"}
+    | {"na", "n/a", "n.a.", "n/e", "n.e.", "n.v.", "k.a.", "nan", "nat", "null", "none", "nil"}
+    | {"<na>", "missing", "#n/a", "#nv", "#na"}
+)
+
+
+class Exact(str):
+    """A number that a workbook or Parquet stored as a number, so that its point is a point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """All of a file's rows, titles included."""
+
+    cells: list[Sequence[str]]
+    lines: Sequence[int]
+    place: str
+    """What precedes a line's number in a message."""
+    notes: list[str] = field(default_factory=list)
+    separator: str | None = None
+    code_page_assumed: bool = False
+    has_header: bool = False
+    """True if the format itself makes the first row the header."""
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    cells: list[str]
+    lines: Sequence[int]
+    place: str
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.place} {self.lines[row]}, column {self.name!r}: {problem}")
+
+    def refuse(self, cell: str, problem: str) -> InputError:
+        """An error at the first row that holds this cell."""
+        return self.error(self.cells.index(cell), f"{cell[:60]!r} {problem}")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def bare(cell: str) -> str:
+    """A value without odd spaces, and without the quotes that guard it from spreadsheets."""
+    if not cell.isascii():
+        cell = cell.replace("\u200b", "").replace("\u200e", "").replace("\u200f", "")
+        cell = cell.strip("\u2018\u2019\u201c\u201d\u201e")
+    return " ".join(cell.removeprefix('="').strip("'\"").split())
+
+
+def check_shape(path: object, rows: int, columns: int) -> None:
+    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+        raise InputError(
+            f"{path}: has {rows:,} rows of up to {columns:,} columns, beyond the limit of "
+            f"{MAX_CELLS:,} cells or {MAX_COLUMNS:,} columns. Keep only what you need."
+        )

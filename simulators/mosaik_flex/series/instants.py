@@ -1,0 +1,162 @@
+"""From the times on the wall to instants: which zone holds, and which pass of a repeated hour."""
+
+from dataclasses import replace
+from datetime import tzinfo
+from itertools import pairwise
+
+import numpy as np
+
+from mosaik_flex.core.profile import Floats
+from mosaik_flex.series.stamps import Stamps
+from mosaik_flex.series.zones import (
+    DAY_S,
+    HOUR_S,
+    Local,
+    NamedZone,
+    localise,
+    second_pass,
+    zone_in,
+)
+
+_FIXED = "If the file keeps one offset all year, set `timezone` to it, such as UTC or +01:00."
+_SUNDAY = 3
+
+
+def event_times(
+    stamps: Stamps, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
+) -> Floats:
+    """Times in no order, such as arrivals. One in a repeated hour is taken for the first."""
+    local, used = _localise(stamps, named, zone, notes)
+    _refuse_skipped(stamps, local.skipped, used)
+    if (repeated := np.flatnonzero(local.repeated)).size:
+        notes.append(
+            f"{stamps.column.cells[repeated[0]]} comes twice in {used}; the first is taken. "
+            "An offset in the cell settles it."
+        )
+    return local.earlier
+
+
+def series_times(
+    stamps: Stamps, values: Floats, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
+) -> Floats:
+    """Times of rows that are oldest first. NaN for an empty row in a skipped hour."""
+    local, used = _localise(_without_stray_offsets(stamps, notes), named, zone, notes)
+    _refuse_skipped(stamps, local.skipped & ~np.isnan(values), used)
+    times = np.where(local.skipped, np.nan, local.earlier)
+    repeated = np.flatnonzero(local.repeated)
+    day_of = stamps.wall[repeated] // DAY_S
+    for day in np.unique(day_of):
+        rows = repeated[day_of == day]
+        wall = stamps.wall[rows]
+        around = stamps.wall[max(rows[0] - 1, 0) : rows[-1] + 2]
+        if len(set(wall)) < len(wall) and (around[0] > wall.min() or around[-1] < wall.max()):
+            raise stamps.column.error(
+                rows[0],
+                f"{stamps.column.cells[rows[0]]!r} comes twice in {used}, and the rows are not in "
+                "order, so it is open which is the first. Sort them, or add offsets from UTC.",
+            )
+        second = rows[second_pass(wall.tolist())]
+        times[second] = local.later[second]
+    return times
+
+
+def clock_change(stamps: Stamps, values: Floats) -> int | None:
+    """The row after an hour that is missing or repeated early on a Sunday, in spring or autumn."""
+    rows = np.flatnonzero(np.isnan(stamps.offset) & ~np.isnan(values + stamps.wall))
+    wall = stamps.wall[rows]
+    if len(wall) < 3:
+        return None
+    jumps = np.diff(wall)
+    step = np.median(jumps)
+    month = wall[1:].astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
+    night = (wall[1:] // DAY_S % 7 == _SUNDAY) & (wall[1:] % DAY_S <= 4 * HOUR_S + step)
+    spring = (jumps == step + HOUR_S) & np.isin(month, (3, 4, 9, 10))
+    autumn = (jumps == step - HOUR_S) & np.isin(month, (3, 4, 10, 11))
+    found = np.flatnonzero(night & (spring | autumn))
+    return int(rows[found[0] + 1]) if found.size else None
+
+
+def needs_zone(stamps: Stamps, named: NamedZone | None) -> bool:
+    """Whether some time has no offset, and the file names no zone."""
+    return bool(_open_rows(stamps).size) and not (named or zone_in(stamps.zone_words))
+
+
+def _without_stray_offsets(stamps: Stamps, notes: list[str]) -> Stamps:
+    """Energy-Charts gives a few hours a wrong offset, while their clock times run on evenly."""
+    offset = stamps.offset.copy()
+    if np.isnan(offset).any():
+        return stamps
+    for first, after in pairwise((np.flatnonzero(np.diff(offset)) + 1).tolist()):
+        wall = stamps.wall[first - 1 : after + 1]
+        brief = 0 < wall[-2] - wall[0] < DAY_S
+        if brief and offset[first - 1] == offset[after] and np.ptp(np.diff(wall)) == 0:
+            offset[first:after] = offset[after]
+            notes.append(
+                f"The offset in {stamps.column.cells[first]} (line {stamps.column.lines[first]}) "
+                f"breaks the even spacing, so {after - first} rows take that of their neighbours."
+            )
+    return replace(stamps, offset=offset)
+
+
+def _open_rows(stamps: Stamps) -> np.ndarray:
+    return np.flatnonzero(np.isnan(stamps.offset) & ~np.isnan(stamps.wall))
+
+
+def _localise(
+    stamps: Stamps, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
+) -> tuple[Local, tzinfo | None]:
+    rows = _open_rows(stamps)
+    earlier = stamps.wall - stamps.offset
+    later = earlier.copy()
+    if not rows.size:
+        notes.append("Each time has its offset from UTC.")
+        return Local(earlier, later), None
+    if named := zone_in(stamps.zone_words) or named:
+        zone = _settle(stamps, named, zone)
+        notes.append(f"Times are in {zone}, as the file says {named.words}.")
+    elif zone is None:
+        raise stamps.column.error(
+            rows[0],
+            f"{stamps.column.cells[rows[0]]!r} has no offset from UTC, and the file names no zone. "
+            "Set `timezone`, such as Europe/Berlin or UTC.",
+        )
+    else:
+        notes.append(f"Times without an offset are in {zone}.")
+    earlier[rows], later[rows] = localise(stamps.wall[rows], zone)
+    return Local(earlier, later), zone
+
+
+def _settle(stamps: Stamps, named: NamedZone, zone: tzinfo | None) -> tzinfo:
+    """Does a file that says CET keep to it in summer?"""
+    if named.or_local is None:
+        return named.zone
+    rows = _open_rows(stamps)
+    wall = stamps.wall[rows]
+    fixed, local = localise(wall, named.zone), localise(wall, named.or_local)
+    differ = np.flatnonzero(fixed.earlier != local.earlier)
+    if not differ.size and not local.repeated.any():
+        return named.zone
+    if clock_change(stamps, stamps.wall) is not None:
+        return named.or_local
+    steady = len(wall) > 2 and np.ptp(np.diff(wall)) == 0
+    if steady and (local.repeated.any() or local.skipped.any()):
+        return named.zone
+    for meaning, candidate in ((local, named.or_local), (fixed, named.zone)):
+        if zone and np.array_equal(localise(wall, zone).earlier, meaning.earlier):
+            return candidate
+    row = rows[differ[0]] if differ.size else rows[0]
+    raise stamps.column.error(
+        row,
+        f"the file says {named.words}, but {stamps.column.cells[row]!r} is in summer, so it is "
+        f"ambiguous. Set `timezone` to {named.or_local} if the times follow the clock changes, "
+        f"or else to {named.zone}.",
+    )
+
+
+def _refuse_skipped(stamps: Stamps, skipped: np.ndarray, zone: tzinfo | None) -> None:
+    if (rows := np.flatnonzero(skipped)).size:
+        raise stamps.column.error(
+            rows[0],
+            f"{stamps.column.cells[rows[0]]!r} does not exist in {zone}: the clock change skips "
+            f"it. {_FIXED}",
+        )

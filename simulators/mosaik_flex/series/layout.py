@@ -1,0 +1,261 @@
+"""Where the titles, the header, the units and the data stand among a file's rows."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.series.cells import Exact, Rows, is_missing
+from mosaik_flex.series.numbers import read_cell
+from mosaik_flex.series.stamps import is_stamp, is_time_of_day
+from mosaik_flex.series.units import find_unit
+
+Kind = Literal["date", "clock", "number", "text", "empty"]
+Row = Sequence[str]
+
+TIME_NAME = re.compile(
+    r"time|date|datum|zeit|stamp|epoch|unix|\bmtu\b|\bts\b|^t$|fecha|heure|tijd|czas|aika", re.I
+)
+_TOTAL = re.compile(r"(sum|summe|total|gesamt|mean|average|mittel|durchschnitt|min|max)", re.I)
+_SAMPLE_ROWS = 60
+_LONGEST_NAME = 400
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: Rows
+    names: list[str]
+    labels: list[str]
+    """Each name with what stands under it, such as a unit."""
+    kinds: list[Kind]
+    titles: list[str]
+    body: list[Row]
+    lines: list[int]
+    notes: list[str]
+
+    def cells(self, index: int) -> list[str]:
+        return [_at(row, index) for row in self.body]
+
+    def sample(self, index: int, count: int = _SAMPLE_ROWS) -> list[str]:
+        """Cells with a value, from all over a column."""
+        cells = (_at(row, index) for row in self.body[:: max(len(self.body) // count, 1)])
+        return [cell for cell in cells if not is_missing(cell)]
+
+
+def kind_of(cell: str) -> Kind:
+    if is_missing(cell):
+        return "empty"
+    if read_cell(cell):
+        return "number"
+    return "date" if is_stamp(cell) else "clock" if is_time_of_day(cell) else "text"
+
+
+def find_layout(path: object, rows: Rows) -> Layout:
+    filled = [i for i, row in enumerate(rows.cells) if "".join(row).strip()]
+    if not filled:
+        raise InputError(f"{path}: is empty. Give a file with a header and rows of values.")
+    cells = [rows.cells[i] for i in filled]
+    kinds = _kinds(cells)
+    first = 1 if rows.has_header else _first_data_row(cells, kinds)
+    top, header = (0, cells[:1]) if rows.has_header else _header(cells[:first], kinds)
+    last = len(cells) if rows.has_header else _end_of_data(cells, first, kinds)
+    repeated = {tuple(row) for row in cells[:first]}
+    kept = [
+        i
+        for i in filled[first:last]
+        if tuple(row := rows.cells[i]) not in repeated and not _is_remark(row, kinds)
+    ]
+    if not kept:
+        raise InputError(f"{path}: has a header but no rows of values. Check the file.")
+    if len(kinds) == 1 and kinds != ["date"]:
+        # With one column, an empty line holds the place of a missing value.
+        kept = sorted({*kept, *(set(range(kept[0], kept[-1])) - set(filled))})
+    body, lines = [rows.cells[i] for i in kept], [rows.lines[i] for i in kept]
+    width = max(map(len if rows.separator is None else _width, header or body))
+    if rows.separator is None or rows.separator in "\t;":
+        width = max(width, len(kinds)) if rows.separator is None else width
+    if rows.separator:
+        _refuse_overlong(rows, body, lines, width)
+    names, labels = _names(header, cells[top - 1] if top else (), width)
+    notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
+    if skipped := len(cells) - len(kept) - len(header) if len(kinds) > 1 else top:
+        notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
+    titles = [" ".join(row).strip()[:_LONGEST_NAME] for row in cells[:top]]
+    kinds = (_kinds(body) + ["empty"] * width)[:width]  # type: ignore[operator]
+    return Layout(rows, names, labels, kinds, titles, body, lines, notes)
+
+
+def _at(row: Row, index: int) -> str:
+    if index >= len(row):
+        return ""
+    return row[index] if type(row[index]) is Exact else row[index].strip()
+
+
+def _width(row: Row) -> int:
+    """Up to the last cell that is not empty."""
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
+
+
+def _count(row: Row) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _kinds(rows: list[Row]) -> list[Kind]:
+    """What each column holds, by the rows that have any number or time."""
+    sample = rows[:: max(len(rows) // _SAMPLE_ROWS, 1)]
+    seen = [[kind_of(_at(row, i)) for i in range(_width(row))] for row in sample]
+    seen = [row for row in seen if {"date", "clock", "number"} & set(row)] or seen
+    dated = [row for row in seen if "date" in row]
+    seen = dated if 2 * len(dated) >= len(seen) else seen
+    kinds: list[Kind] = []
+    for index in range(max(map(len, seen))):
+        found = Counter(row[index] for row in reversed(seen) if index < len(row))
+        del found["empty"]
+        rare = found.total() == 1 and len(seen) > 3 and "number" not in found
+        kinds.append(found.most_common(1)[0][0] if found and not rare else "empty")
+    return kinds
+
+
+def _typed(kinds: list[Kind]) -> list[int]:
+    return [i for i, kind in enumerate(kinds) if kind in ("date", "clock", "number")]
+
+
+def _fits(row: Row, kinds: list[Kind]) -> tuple[int, int]:
+    """How many cells are the number or time that their column holds, and how many are not."""
+    found = [(kind_of(_at(row, i)), kinds[i]) for i in _typed(kinds)]
+    good = sum(kind == wanted for kind, wanted in found)
+    return good, sum(kind != "empty" for kind, _ in found) - good
+
+
+def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
+    if not _typed(kinds):
+        widest = max(map(_count, rows[:_SAMPLE_ROWS]))
+        return 1 + next(i for i, row in enumerate(rows) if _count(row) == widest)
+    dates = [i for i, kind in enumerate(kinds) if kind == "date"]
+
+    def is_data(row: Row) -> bool:
+        good, bad = _fits(row, kinds)
+        return good > bad and (not dates or any(is_stamp(_at(row, i)) for i in dates))
+
+    def begins(index: int) -> bool:
+        # A title may be a lone date or year, but then no data follows it at once.
+        row, following = rows[index], rows[index + 1 : index + 2]
+        return is_data(row) and (_count(row) >= min(len(kinds), 2) or all(map(is_data, following)))
+
+    first = next((i for i in range(len(rows)) if begins(i)), len(rows))
+    # Damaged first rows are data too, so that they are refused and not dropped.
+    above = first
+    while above and _is_damaged(rows[above - 1], kinds):
+        above -= 1
+    has_header = above and _count(rows[above - 1]) >= min(len(kinds), 2)
+    has_dates = any(is_stamp(_at(row, i)) for row in rows[above:first] for i in dates)
+    return above if has_header or has_dates else first
+
+
+def _is_damaged(row: Row, kinds: list[Kind]) -> bool:
+    if any(TIME_NAME.search(cell[:_LONGEST_NAME]) for cell in row) or _count(row) < 2:
+        return False
+    return _fits(row, kinds)[0] > 0
+
+
+def _header(above: list[Row], kinds: list[Kind]) -> tuple[int, list[Row]]:
+    """Where the header stands, and it with the rows of units under it."""
+    typed = _typed(kinds) or list(range(len(kinds)))
+    values = [i for i in typed if kinds[i] == "number"] or typed
+
+    def names_values(row: Row) -> bool:
+        named = [i for i in range(len(kinds)) if re.search(r"[\w%€]", _at(row, i))]
+        return bool(named) and (len(named) > 1 or named[0] > 0 or len(kinds) == 1)
+
+    candidates = [i for i, row in enumerate(above) if names_values(row)]
+    if not candidates:
+        return len(above), []
+    chosen = [candidates.pop()]
+    while candidates and _is_units(above[chosen[0]], above[candidates[-1]], kinds, values):
+        chosen.insert(0, candidates.pop())
+    return chosen[0], [above[i] for i in chosen]
+
+
+def _is_units(row: Row, upper: Row, kinds: list[Kind], values: list[int]) -> bool:
+    """Whether a row only adds to the header above it."""
+    if _count(upper) < _count(row) - 1 or not any(_at(upper, i) for i in values):
+        return False
+    if _count(upper) > _count(row) and _width(row) < max(values) and not find_unit(" ".join(row)):
+        return True
+    times = [i for i, kind in enumerate(kinds) if kind == "date"]
+    if times:
+        own, other = (TIME_NAME.search(_at(r, times[0])[:_LONGEST_NAME]) for r in (row, upper))
+        if other and not own:
+            return not _at(upper, times[0]).endswith(":") and not _is_field(_at(upper, times[0]))
+        if own and not other and _at(upper, times[0]):
+            return False
+    cells = [cell[:_LONGEST_NAME] for i in values if not is_missing(cell := _at(row, i))]
+    return all(_is_unit(cell) for cell in cells)
+
+
+def _is_field(cell: str) -> bool:
+    """Whether this names a fact about the export, not a column."""
+    return bool(re.search(r"(?i)zone|range|raum|export|creat|erstell|updat|format", cell))
+
+
+def _is_unit(cell: str) -> bool:
+    return cell[0] in "[(" or find_unit(f"[{cell}]") is not None or cell.lower() in ("pu", "p.u.")
+
+
+def _end_of_data(rows: list[Row], first: int, kinds: list[Kind]) -> int:
+    last = len(rows)
+    while last > first + 1 and _is_footer(rows[last - 1], kinds):
+        last -= 1
+    return last
+
+
+def _is_footer(row: Row, kinds: list[Kind]) -> bool:
+    typed = _typed(kinds)
+    if not typed or any(is_stamp(_at(row, i)) for i in typed if kinds[i] == "date"):
+        return False
+    index = next(i for i in range(len(row)) if _at(row, i))
+    cell = _at(row, index)
+    if _count(row) == 1 and len(kinds) > 1:
+        return kind_of(cell) == "text" and (index in typed or " " in cell)
+    if index in typed:
+        return bool(re.match(r"[#*(]? ?[^\W\d_]{3}", cell)) and not is_missing(cell)
+    return "date" in kinds and bool(_TOTAL.match(cell))
+
+
+def _is_remark(row: Row, kinds: list[Kind]) -> bool:
+    if not row or not row[0].startswith("#") or is_missing(row[0].strip()):
+        return False
+    return row[0].startswith("# ") or kinds[0] == "date" or _count(row) == 1 < len(kinds)
+
+
+def _refuse_overlong(rows: Rows, body: list[Row], lines: list[int], width: int) -> None:
+    for row, line in zip(body, lines, strict=True):
+        if len(row) > width and _width(row) > width:
+            raise InputError(
+                f"{rows.place} {line}: has {_width(row)} cells, but the header has {width}. "
+                f"Put quotes around values that contain {rows.separator!r}, such as decimal "
+                "commas, or name every column, or set `separator`."
+            )
+
+
+def _names(header: list[Row], above: Row, width: int) -> tuple[list[str], list[str]]:
+    def text(row: Row, index: int) -> str:
+        cell = " ".join(_at(row, index)[:_LONGEST_NAME].split())
+        cell = cell[1:-1] if len(cell) > 2 and cell[0] == cell[-1] == "'" else cell
+        return cell.lstrip("# ") if index == 0 and len(cell) > 1 else cell
+
+    stacks = [[part for row in header if (part := text(row, i))] for i in range(width)]
+    names = [stack[0] if stack else str(i + 1) for i, stack in enumerate(stacks)]
+    labels = [" ".join(stack) for stack in stacks]
+    counts, group = Counter(names), ""
+    for index in range(width):
+        # Equal names differ by the row below them, or by a group's name above.
+        group = text(above, index) or group
+        if counts[names[index]] > 1:
+            labels[index] = names[index] = f"{group if _width(above) > 1 else ''} {labels[index]}"
+    return [name.strip() for name in names], [label.strip() for label in labels]

@@ -1,0 +1,164 @@
+"""From rows at known instants to evenly spaced values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mosaik_flex.core.clock import iso_utc
+from mosaik_flex.core.limits import MAX_STEPS
+from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.series.cells import Column
+from mosaik_flex.series.zones import DAY_S, HOUR_S
+
+_RUN = 8
+"""So many equal distances in a row are a resolution, and not gaps."""
+_JITTER = 0.02
+
+
+class Points(NamedTuple):
+    """Rows in the order of time."""
+
+    times: Ints
+    values: Floats
+    stated_s: Floats
+    """How long each row says that it lasts, or NaN."""
+    rows: Ints
+    column: Column
+
+    def take(self, chosen: np.ndarray) -> "Points":
+        return Points(
+            self.times[chosen],
+            self.values[chosen],
+            self.stated_s[chosen],
+            self.rows[chosen],
+            self.column,
+        )
+
+
+def drop_repeats(points: Points, notes: list[str], cure: str) -> Points:
+    """Keep one of the rows that agree on a time and its value. Refuse rows that do not."""
+    # Sorted so that an empty row comes after a filled one of the same time.
+    points = points.take(np.lexsort((np.isnan(points.values), points.times)))
+    same = np.flatnonzero(np.diff(points.times) == 0) + 1
+    values, column = points.values, points.column
+    if (clashes := same[(values[same] != values[same - 1]) & ~np.isnan(values[same])]).size:
+        first, second = sorted(points.rows[clashes[0] - 1 : clashes[0] + 1])
+        raise column.error(
+            second,
+            f"{column.cells[second]!r} is the same time as in line {column.lines[first]}, "
+            f"with another value. {cure}",
+        )
+    if same.size:
+        notes.append(f"Rows left out because they repeat a time and its value: {same.size}.")
+    return points.take(np.delete(np.arange(len(values)), same))
+
+
+def lengths_of(
+    points: Points, step_s: int | None, hold: bool, notes: list[str]
+) -> tuple[Ints, Ints]:
+    """When each row begins, and how long it lasts. The rest up to the next row is a gap.
+
+    With `hold`, rows may come at any time, and each lasts until the next.
+    """
+    times, column = points.times, points.column
+    stated = points.stated_s[points.stated_s > 0]
+    usual = int(np.median(stated)) if stated.size else 0
+    if len(times) == 1:
+        if not (step_s or usual):
+            raise column.error(
+                points.rows[0], "is the only row. Set `step_s` to how long it lasts."
+            )
+        return times, np.array([step_s or usual])
+    times = _without_jitter(times, notes)
+    apart = np.diff(times)
+    lasting = (points.stated_s[:-1] == apart) | (_in_runs(apart) & (stated.size == 0))
+    distances, counts = np.unique(apart, return_counts=True)
+    step = int(distances[counts.argmax()])
+    if lasting.any():
+        step = min(step, int(apart[lasting].min()))
+    elif not (apart % distances[0]).any() and len(apart) < 2 * _RUN:
+        step = int(distances[0])
+    if usual and step % usual == 0 and not lasting.any():
+        step = usual
+    if step_s:
+        step, lasting = step_s, np.zeros_like(lasting)
+    # Days and blocks of hours stretch at a clock change, and months differ anyway.
+    if 28 * DAY_S - HOUR_S <= step <= 31 * DAY_S + HOUR_S:
+        lasting |= np.abs(apart - 29.5 * DAY_S) <= 1.5 * DAY_S + HOUR_S
+    elif step > 2 * HOUR_S:
+        lasting |= np.abs(apart - step) == HOUR_S
+    if (uneven := np.flatnonzero(~lasting & (apart % step != 0))).size:
+        if not hold:
+            row = points.rows[uneven[0] + 1]
+            raise column.error(
+                row,
+                f"{column.cells[row]!r} comes {apart[uneven[0]]} s after the time before it, but "
+                f"the rows are {step} s apart. Correct it, or set `fill` to 'previous' to hold "
+                "each value until the next.",
+            )
+        lasting[:] = True
+    lengths = np.where(lasting, apart, step)
+    return times, np.append(lengths, _last_length(points, lengths, step))
+
+
+def spread(
+    points: Points, times: Ints, lengths: Ints, is_energy: bool, notes: list[str]
+) -> tuple[int, Floats]:
+    """The step, and a value for each from the first time on. NaN is a gap."""
+    step = int(np.gcd.reduce(np.append(lengths, np.diff(times))))
+    count = int(times[-1] + lengths[-1] - times[0]) // step
+    if count > MAX_STEPS:
+        row = points.rows[np.diff(times, prepend=times[0]).argmax()]
+        raise points.column.error(
+            row,
+            f"the times from {iso_utc(times[0])} to {iso_utc(times[-1])} make {count:,} steps of "
+            f"{step} s, beyond the limit of {MAX_STEPS:,}. Check this time, or shorten the file.",
+        )
+    parts = lengths // step
+    if (parts > 1).any():
+        how = "shared out over" if is_energy else "held for"
+        notes.append(f"Rows last up to {lengths.max()} s. Each is {how} its steps of {step} s.")
+    within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+    values = np.full(count, np.nan)
+    each = points.values / parts if is_energy else points.values
+    values[np.repeat((times - times[0]) // step, parts) + within] = np.repeat(each, parts)
+    return step, values
+
+
+def fill_gaps(values: Floats, fill: str) -> Floats:
+    """`previous` leaves a gap at the start open, and `linear` one at either end."""
+    known = ~np.isnan(values)
+    index = np.arange(len(values))
+    if fill == "zero":
+        return np.where(known, values, 0.0)
+    if fill == "previous":
+        return values[np.maximum.accumulate(np.where(known, index, 0))]
+    return np.interp(index, index[known], values[known], left=np.nan, right=np.nan)
+
+
+def _last_length(points: Points, lengths: Ints, step: int) -> int:
+    if step >= 28 * DAY_S - HOUR_S and step <= 31 * DAY_S + HOUR_S:
+        month = np.datetime64(int(points.times[-1]) + DAY_S, "s").astype("datetime64[M]")
+        return int(((month + 1).astype("datetime64[D]") - month).astype(np.int64)) * DAY_S
+    stated = points.stated_s[-1]
+    if stated > 0 and stated % step == 0 and stated in lengths:
+        return int(stated)
+    return int(lengths[-1]) if len(lengths) > 1 and lengths[-1] == lengths[-2] else step
+
+
+def _in_runs(apart: Ints) -> np.ndarray:
+    starts = np.flatnonzero(np.diff(apart, prepend=-1))
+    sizes = np.diff(starts, append=len(apart))
+    return np.repeat(sizes >= _RUN, sizes)
+
+
+def _without_jitter(times: Ints, notes: list[str]) -> Ints:
+    """A logger writes 00:15:02 for 00:15."""
+    step = round(float(np.median(np.diff(times))) / 60) * 60
+    if not step or not (np.diff(times) % 60).any():
+        return times
+    even = (times + 30) // 60 * 60
+    if np.abs(even - times).max() > max(_JITTER * step, 2) or not np.diff(even).all():
+        return times
+    notes.append(f"Times are rounded to the minute, by up to {np.abs(even - times).max()} s.")
+    return even

@@ -1,0 +1,95 @@
+"""A series laid on the steps of a clock, in the unit that a model wants."""
+
+import math
+from datetime import timedelta, timezone
+
+import numpy as np
+
+from mosaik_flex.core.clock import Clock, iso_utc
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.limits import MAX_STEPS
+from mosaik_flex.core.profile import Floats, SeriesFile
+from mosaik_flex.series.series import Series, load_series
+from mosaik_flex.series.units import parse_unit
+
+_TINY = 1e-9
+
+
+def values_on_steps(source: SeriesFile, clock: Clock, unit: str | None) -> Floats:
+    """The mean of each whole step, from the clock's start to the file's end or first gap."""
+    series = _series(source, clock)
+    factor = _factor(source, series, unit)
+    first, last = _known_range(series, clock)
+    offset = (clock.timestamp(0) - series.times[0]) / series.step_s - first
+    ratio = clock.step_s / series.step_s
+    count = min(math.floor((last - first - offset) / ratio + _TINY), MAX_STEPS)
+    if first < 0 or count < 1:
+        span = f"{iso_utc(series.times[0])} to {iso_utc(series.times[-1] + series.step_s)}"
+        raise InputError(
+            first_gap(source, clock)
+            or f"{source.file}: does not cover the run. It holds {span}, but the run's first step "
+            f"is {clock.label(0)} to {clock.label(1)}. Change start_date, or give another file."
+        )
+    return _means(series.values[first:last], offset, ratio, count) * factor
+
+
+def first_gap(source: SeriesFile, clock: Clock) -> str | None:
+    """The message for a run that reaches the first gap after the clock's start."""
+    series = _series(source, clock)
+    first, last = _known_range(series, clock)
+    if first < 0 or last >= len(series.values):
+        return None
+    known = np.flatnonzero(~np.isnan(series.values[last:]))
+    until = series.times[last] + series.step_s * (
+        known[0] if known.size else len(series.times) - last
+    )
+    cure = (
+        f"`fill` = {source.fill!r} lacks a value on one side of it. Use 'zero', or move the run."
+        if source.fill
+        else "Set `fill` to 'previous', 'linear' or 'zero', or move the run."
+    )
+    return (
+        f"{source.file}: the column {series.column!r} has a gap from "
+        f"{iso_utc(series.times[last])} to {iso_utc(until)}. {cure}"
+    )
+
+
+def _series(source: SeriesFile, clock: Clock) -> Series:
+    if source.timezone is None and clock.timezone is not None:
+        source = source.model_copy(update={"timezone": clock.timezone})
+    offset = clock.start.datetime.utcoffset()
+    return load_series(source, timezone(offset or timedelta()))
+
+
+def _known_range(series: Series, clock: Clock) -> tuple[int, int]:
+    """The value at the clock's start, and the first one from there that is missing."""
+    first = math.floor((clock.timestamp(0) - series.times[0]) / series.step_s)
+    gaps = np.flatnonzero(np.isnan(series.values[max(first, 0) :]))
+    return first, first + int(gaps[0]) if gaps.size else len(series.values)
+
+
+def _factor(source: SeriesFile, series: Series, unit: str | None) -> float:
+    have, want = parse_unit(series.unit or ""), parse_unit(unit or "")
+    if have is None:
+        return 1.0
+    if want is None:
+        return have.size if have.quantity == "share" else 1.0
+    if have.quantity == want.quantity != "other" or have == want:
+        return have.size / want.size
+    if (have.quantity, want.quantity) == ("energy", "power"):
+        return have.size / want.size * 3600 / series.step_s
+    raise InputError(
+        f"{source.file}: the column {series.column!r} is in {have.name}, which does not convert "
+        f"to {want.name}. Choose another `column`, or state its `unit` and convert with `scale`."
+    )
+
+
+def _means(values: Floats, offset: float, ratio: float, count: int) -> Floats:
+    """Means over `count` intervals, each `ratio` values long, that begin at `offset`."""
+    if offset == 0 and ratio.is_integer():
+        return values[: count * int(ratio)].reshape(count, -1).mean(axis=1)
+    edges = offset + ratio * np.arange(count + 1)
+    total = np.interp(edges, np.arange(len(values) + 1), np.append(0.0, np.cumsum(values)))
+    # A step within one value gets that value exactly, free of the running sum's rounding.
+    begins, ends = np.floor(edges[:-1] + _TINY), np.ceil(edges[1:] - _TINY)
+    return np.where(ends - begins <= 1, values[begins.astype(np.int64)], np.diff(total) / ratio)

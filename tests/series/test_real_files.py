@@ -1,0 +1,47 @@
+import csv
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+from mosaik_flex.series import read_series, read_table
+from tests.shared import shared_cases, shared_path
+
+
+@shared_cases("cases/series.json", key="file")
+@pytest.mark.parametrize("zone_given", [True, False])
+def test_a_published_file_is_read(case, zone_given):
+    path = shared_path(f"data/series/{case['file']}")
+    # Only the pommes files neither name a zone nor have a known format.
+    zone = case["timezone"] if zone_given or "pommes" in case["file"] else None
+    series = read_series(path, case["column"], zone)
+    assert series.step_s == case["step_size"]
+    assert len(series.values) == case["count"]
+    assert np.isnan(series.values).sum() == case["missing"]
+    assert np.nanmean(series.values) == pytest.approx(case["mean"], abs=1e-4)
+    by_time = dict(zip(series.times, series.values, strict=True))
+    for time, value in case["at"].items():
+        assert by_time[datetime.fromisoformat(time).timestamp()] == value
+
+
+@pytest.mark.parametrize(
+    ("name", "numeric"),
+    [
+        ("crest_household.csv", "summer_th"),
+        ("ev_sessions_acn_office.csv", "Energy"),
+        ("spice_ev/example_load.csv", "value"),
+        ("spice_ev/example_pv.csv", "pv (kW)"),
+        ("spice_ev/generate_from_csv_template.csv", "soc"),
+        ("spice_ev/grid_situation.csv", "residual load"),
+        ("spice_ev/schedule_example.csv", "schedule [kW]"),
+    ],
+)
+def test_a_published_table_is_read_cell_for_cell(name, numeric):
+    path = shared_path(f"data/{name}")
+    with path.open(newline="") as stream:
+        rows = list(csv.DictReader(stream, skipinitialspace=True))
+    table = read_table(path)
+    assert table.columns == list(rows[0])
+    for column in table.columns:
+        assert table.text(column) == [row[column] for row in rows]
+    assert table.numbers(numeric).tolist() == [float(row[numeric]) for row in rows]
