@@ -68,7 +68,8 @@ def _peak_load_window_fee(usage: Usage, sheet: Sheet) -> GridFee:
     peak_kw, window_peak_kw = _peak(drawn_kw), _peak(drawn_kw[usage.in_window])
     percent = sheet.significance_percent[usage.voltage_level]
     if peak_kw - window_peak_kw > max(_LEAST_RELIEF_KW, peak_kw * percent / 100):
-        return _at_rates(usage, sheet.steady, drawn_kw, window_peak_kw)
+        notes = () if usage.in_window.any() else ("No step lies in a window, so no peak counts.",)
+        return _at_rates(usage, sheet.steady, drawn_kw, window_peak_kw)._replace(notes=notes)
     note = (
         f"The whole peak of {peak_kw:.1f} kW is billed: the {window_peak_kw:.1f} kW in the windows "
         f"are not lower by more than {_LEAST_RELIEF_KW} kW and {percent:g} %."

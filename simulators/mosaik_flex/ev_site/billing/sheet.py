@@ -9,8 +9,10 @@ from pydantic import AliasPath, BeforeValidator, ConfigDict, Field, model_valida
 
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.series.documents import read_json
 
 SheetSource = str | PathLike[str] | Mapping[str, Any]
+"""A file, its content, or a file for each grid operator."""
 DEFAULT_OPERATOR = "default_grid_operator"
 
 
@@ -80,8 +82,6 @@ def read_sheet(source: SheetSource, operator: str, voltage_level: str, scheme: s
     """An operator's prices, if they are complete for that voltage level and scheme."""
     where, document = "price_sheet", source
     if isinstance(source, str | PathLike):
-        from mosaik_flex.series.documents import read_json
-
         where, document = str(source), read_json(Path(source))
     if not isinstance(document, Mapping):
         raise InputError(f"{where}: is no price sheet. Give a JSON object of grid operators.")
@@ -89,6 +89,8 @@ def read_sheet(source: SheetSource, operator: str, voltage_level: str, scheme: s
         raise InputError(
             f"{where}: has no grid operator {operator!r}. {suggest(operator, document)}"
         )
+    if isinstance(document[operator], str | PathLike) and isinstance(source, Mapping):
+        return read_sheet(document[operator], operator, voltage_level, scheme)
     where = f"{where}: {operator}"
     sheet = Sheet.parse(document[operator], where)
     tables = {

@@ -1,6 +1,7 @@
 """What a connector drew and fed in, and the terms on which it is billed."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -22,7 +23,7 @@ Scheme = Literal[
 FeeType = Literal["SLP", "RLM"]
 
 _YEAR_H = 365 * 24
-_NEEDS_ONE_OF = {
+_NEEDS_ONE_OF: dict[str, list[tuple[str, ...]]] = {
     "fixed_w_plw": [("window",)],
     "variable_wo_plw": [("price_eur_per_kwh", "commodity_price_eur_per_kwh")],
     "variable_w_plw": [("price_eur_per_kwh", "commodity_price_eur_per_kwh"), ("window",)],
@@ -30,6 +31,12 @@ _NEEDS_ONE_OF = {
     "flex_window": [("window",)],
     "schedule": [("schedule_kw",)],
 }
+
+
+def missing_series(scheme: str, inputs: Mapping[str, Any]) -> list[str]:
+    """What a scheme needs, and the inputs lack."""
+    needs = _NEEDS_ONE_OF.get(scheme, [])
+    return [names[0] for names in needs if all(inputs.get(name) is None for name in names)]
 
 
 def _parse_steps(value: Any) -> Floats:
@@ -94,10 +101,9 @@ class Usage(Parameters):
             if name.endswith("feed_in_kw") and values is not None and values.min() < 0
         ]
         problems += [
-            f"{' or '.join(names)}: is missing, but scheme {self.scheme!r} needs it. "
+            f"{name}: is missing, but scheme {self.scheme!r} needs it. "
             "Give it, or choose another scheme."
-            for names in _NEEDS_ONE_OF.get(self.scheme, [])
-            if all(getattr(self, name) is None for name in names)
+            for name in missing_series(self.scheme, dict(self))
         ]
         if problems:
             raise ValueError("\n".join(problems))

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
-from typing import TYPE_CHECKING
 
 from pydantic import Field
 
@@ -12,9 +11,7 @@ from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, TableFile
 from mosaik_flex.ev_site.builders.calendar import DAY_S, Calendar
 from mosaik_flex.ev_site.builders.premises import DateText, Premises
-
-if TYPE_CHECKING:
-    from mosaik_flex.series import Table
+from mosaik_flex.series import Table
 
 _MOST_PROBLEMS = 20
 
@@ -25,10 +22,7 @@ class Log(Premises, TableFile):
     start_date: DateText | None = None
     days: float | None = Field(None, gt=0)
 
-    def table(self) -> "Table":
-        # The reader's libraries are slow to import, and many runs read no file.
-        from mosaik_flex.series import Table
-
+    def table(self) -> Table:
         table = Table(self)
         if not len(table):
             raise InputError(f"{self.file}: has no rows below its header. Give another file.")

@@ -3,7 +3,7 @@
 import heapq
 import warnings
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -14,9 +14,8 @@ from mosaik_flex.ev_site.builders.calendar import Calendar
 from mosaik_flex.ev_site.builders.logs import Log, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
-
-if TYPE_CHECKING:
-    from mosaik_flex.series import Table
+from mosaik_flex.series import Table
+from mosaik_flex.series.units import find_unit, parse_unit
 
 _MOST_SESSION_KWH = 2000
 _MOST_LISTED = 5
@@ -116,7 +115,7 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
     return scenario
 
 
-def _column(table: "Table", settings: Sessions, option: str) -> str:
+def _column(table: Table, settings: Sessions, option: str) -> str:
     if given := getattr(settings, option):
         return str(given)
     filler = _FILLER.split()
@@ -138,9 +137,7 @@ def _column(table: "Table", settings: Sessions, option: str) -> str:
     )
 
 
-def _energy_kwh(table: "Table", settings: Sessions) -> Floats:
-    from mosaik_flex.series.units import find_unit, parse_unit
-
+def _energy_kwh(table: Table, settings: Sessions) -> Floats:
     column = _column(table, settings, "energy_column")
     kwh = table.numbers(column)
     headers = [header for header in table.columns if column.casefold() in header.casefold()]

@@ -38,7 +38,7 @@ class Depot:
     def scenario(self, calendar: Calendar) -> dict[str, Any]:
         """The scenario, still without its premises."""
         minutes = calendar.clock.step_s / 60
-        timing = {
+        timing: dict[str, Any] = {
             "start_time": calendar.text(calendar.start_s),
             "interval": int(minutes) if minutes.is_integer() else minutes,
             "n_intervals": calendar.steps,

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -17,9 +17,8 @@ from mosaik_flex.ev_site.builders.calendar import HOUR_S, Calendar
 from mosaik_flex.ev_site.builders.logs import Log, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip
 from mosaik_flex.ev_site.builders.stays import Depot, Stays
-
-if TYPE_CHECKING:
-    from mosaik_flex.series import Table
+from mosaik_flex.series import Table
+from mosaik_flex.series.documents import read_json
 
 _LAST_STAY_S = 8 * HOUR_S
 _TINY_SOC = 1e-9
@@ -105,15 +104,13 @@ def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, A
     return scenario
 
 
-def _column(table: "Table", name: str) -> str | None:
+def _column(table: Table, name: str) -> str | None:
     """An optional column. Only its whole name counts, as `soc` is a part of `delta_soc`."""
     wanted = words(name)
     return next((c for c in table.columns if words(c.split("[")[0].split("(")[0]) == wanted), None)
 
 
-def _read_types(settings: Trips, kinds: list[str], table: "Table") -> dict[str, _VehicleType]:
-    from mosaik_flex.series.documents import read_json
-
+def _read_types(settings: Trips, kinds: list[str], table: Table) -> dict[str, _VehicleType]:
     where, document = "vehicle_types", settings.vehicle_types
     if isinstance(document, Mapping) and set(document) == {"file"}:
         document = document["file"]
@@ -136,7 +133,7 @@ def _read_types(settings: Trips, kinds: list[str], table: "Table") -> dict[str, 
     return {k: _VehicleType.parse(document[k], f"{where}: {k}") for k in sorted(set(kinds))}
 
 
-def _used_soc(table: "Table", kinds: list[str], types: dict[str, _VehicleType]) -> Floats:
+def _used_soc(table: Table, kinds: list[str], types: dict[str, _VehicleType]) -> Floats:
     if column := _column(table, "delta_soc"):
         used = _shares(table, column)
     elif column := _column(table, "soc"):
@@ -168,13 +165,13 @@ def _used_soc(table: "Table", kinds: list[str], types: dict[str, _VehicleType]) 
     return used.round(9)
 
 
-def _shares(table: "Table", column: str) -> Floats:
+def _shares(table: Table, column: str) -> Floats:
     # The reader has already divided cells that carry a per cent sign.
     in_percent = "%" in column and "%" not in table.text(column)[0]
     return table.numbers(column) / (100 if in_percent else 1)
 
 
-def _plugs_in(table: "Table") -> list[bool]:
+def _plugs_in(table: Table) -> list[bool]:
     column = _column(table, "connect_cs")
     cells = [cell.lower() for cell in table.text(column)] if column else ["1"] * len(table)
     refuse(
@@ -187,7 +184,7 @@ def _plugs_in(table: "Table") -> list[bool]:
     return [cell in _YES for cell in cells]
 
 
-def _by_id(trips: list[_Trip], ids: list[str], table: "Table") -> dict[str, list[_Trip]]:
+def _by_id(trips: list[_Trip], ids: list[str], table: Table) -> dict[str, list[_Trip]]:
     refuse(
         [
             f"{table.place(row)}: has no vehicle_id. Give one, or remove the column."
