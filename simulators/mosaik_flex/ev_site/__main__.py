@@ -1,0 +1,3 @@
+from mosaik_flex.ev_site import Simulator
+
+Simulator.serve()

@@ -1,0 +1,121 @@
+"""From a scenario, a strategy and its options to the arrays that the kernels step."""
+
+import math
+
+import numpy as np
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.ev_site.kernels import records
+from mosaik_flex.ev_site.kernels.records import Record, State
+from mosaik_flex.ev_site.kernels.store import RAMPS_PER_SLOT
+from mosaik_flex.ev_site.parameters import DISTRIBUTED, Options, strategy_code
+from mosaik_flex.ev_site.scenario import Scenario
+from mosaik_flex.ev_site.windows import in_peak_windows
+
+_REPLAN_H = 1.0
+_FORESEEING_SIGNALS = (records.MARKET, records.PEAK_SHAVING, records.PEAK_WINDOW)
+_FORESEEING_LOAD = (records.PEAK_SHAVING, records.PEAK_WINDOW)
+
+
+def assemble(scenario: Scenario, strategy: str | None, options: Options) -> State:
+    """The state before the first step, on the scenario's arrays. No strategy: the user's own."""
+    steps, units = scenario.steps, scenario.units
+    connectors = np.zeros(len(scenario.timeline), records.CONNECTOR)
+    for index, connector in enumerate(connectors):
+        _set_up(connector, index, scenario, strategy, options)
+
+    status = np.zeros(1, records.STATUS)
+    status["step_h"], status["replan_steps"] = steps.step_h, steps.within(_REPLAN_H)
+    status["vehicles"], status["tolerance"] = len(scenario.components.vehicles), options.EPS
+    status["allows_negative"] = options.ALLOW_NEGATIVE_SOC
+    status["resets_negative"] = options.RESET_NEGATIVE_SOC
+    status["award_kw"], status["limit_kw"], status["floor_kw"] = math.nan, math.inf, -math.inf
+
+    horizon = int(connectors["horizon"].max())
+    arrivals = scenario.events["step"][scenario.events["kind"] == records.ARRIVAL]
+    ahead = np.searchsorted(arrivals, arrivals + horizon) - np.arange(len(arrivals))
+    jobs = len(units) + int(ahead.max(initial=0))
+    return State(
+        status,
+        units,
+        scenario.stations,
+        connectors,
+        scenario.events,
+        scenario.timeline,
+        scenario.points,
+        members=np.zeros(len(units), np.int64),
+        schedules=scenario.schedules,
+        plan=np.zeros((len(units), horizon)),
+        seen=np.zeros((len(connectors), horizon), records.SEEN),
+        report=np.zeros(len(connectors) + 1, records.REPORT),
+        slots=np.zeros(horizon, records.SLOT),
+        ramps=np.zeros((horizon, RAMPS_PER_SLOT), records.RAMP),
+        knots=np.zeros((2 * RAMPS_PER_SLOT + 2) * (horizon + 1), records.KNOT),
+        jobs=np.zeros(jobs, records.JOB),
+        order=np.zeros(jobs, np.int64),
+        keys=np.zeros(jobs),
+    )
+
+
+def _set_up(
+    connector: Record, index: int, scenario: Scenario, strategy: str | None, options: Options
+) -> None:
+    name, described = list(scenario.components.grid_connectors.items())[index]
+    steps, moments = scenario.steps, scenario.timeline[index]
+    connector["places"] = len(scenario.units)
+    place = "strategy"
+    if strategy == DISTRIBUTED:
+        kind = _station_kind(name, scenario)
+        strategy, options = options.at_stations(kind)
+        place = f"options.strategy_{kind}"
+        connector["is_opportunity"] = kind == "opps"
+        connector["reserve_steps"] = int(options.C_HORIZON * 60 / steps.step_s)
+        if described.number_cs is not None:
+            connector["places"] = described.number_cs
+    code = records.CUSTOM if strategy is None else strategy_code(strategy, options, place)
+
+    connector["rating_kw"], connector["strategy"] = described.max_power, code
+    connector["horizon"] = min(steps.within(options.HORIZON), steps.count)
+    connector["threshold"] = options.PRICE_THRESHOLD
+    connector["limit_kw"] = connector["held_limit_kw"] = math.inf
+    connector["stale"] = True
+    scenario.stations["max_kw"][scenario.stations["connector"] == index] *= options.CONCURRENCY
+
+    def foresees(by_default: bool) -> bool:
+        return by_default if options.perfect_foresight is None else options.perfect_foresight
+
+    connector["knows_signals"] = foresees(code in _FORESEEING_SIGNALS)
+    connector["knows_vehicles"] = foresees(code == records.PEAK_SHAVING)
+    if foresees(code in _FORESEEING_LOAD):
+        moments["expected_load_kw"] = moments["load_kw"]
+    connector["load_error_kw"] = 2 * np.std(moments["load_kw"] - moments["expected_load_kw"])
+
+    if options.time_windows is not None:
+        moments["in_peak_window"] = in_peak_windows(options.time_windows, described, steps)
+    if code == records.PEAK_WINDOW:
+        if options.time_windows is None:
+            raise InputError(
+                "options.time_windows: is missing, and peak_load_window needs it. "
+                "Give the path of the grid operator's time windows."
+            )
+        if not np.any(scenario.units["is_battery"] & (scenario.units["connector"] == index)):
+            # Vehicles may fill up to the peak that the fixed load will set anyway.
+            net_kw = moments["expected_load_kw"] - moments["generation_kw"]
+            connector["peak_kw"] = net_kw[moments["in_peak_window"]].max(initial=0.0)
+    if code == records.INDIVIDUAL and len(scenario.schedules) and not scenario.schedules.size:
+        raise InputError(
+            "options.LOAD_STRAT: 'individual' needs a schedule for each vehicle. "
+            "Set 'individual' in schedule_from_csv, or choose 'collective'."
+        )
+
+
+def _station_kind(connector: str, scenario: Scenario) -> str:
+    stations = scenario.components.charging_stations.items()
+    kinds = {name.rpartition("_")[2]: name for name, s in stations if s.parent == connector}
+    if len(kinds) > 1 or kinds.keys() - {"deps", "opps"}:
+        odd = next((name for kind, name in kinds.items() if kind not in ("deps", "opps")), None)
+        raise InputError(
+            f"station {odd or kinds['opps']!r}: distributed cannot tell if connector {connector!r} "
+            "is a depot or a stop. End the ids of all its stations in '_deps', or all in '_opps'."
+        )
+    return next(iter(kinds), "deps")

@@ -1,0 +1,1 @@
+"""The numba kernels of a charging site. Powers are in kW at the grid side, drawing is positive."""

@@ -1,0 +1,146 @@
+"""The one place that turns what strategies ask for into what the limits allow."""
+
+from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
+from mosaik_flex.ev_site.kernels.fleet import self_discharge
+from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, lean_kernel
+from mosaik_flex.ev_site.kernels.sorting import sort_by_key
+
+_ROUNDING_KW = 1e-9
+_SPARE_CHARGING, _BATTERIES, _SPARE_DISCHARGING, _NEEDED_CHARGING, _ALL = range(5)
+_DISCHARGING, _TO_DESIRED, _INTO_BATTERIES, _TO_FULL = range(4)
+
+
+@lean_kernel
+def smallest_charge_kw(state: State, unit: Record) -> float:
+    """The mean power at the minimum setting, which is less where the battery fills or tapers."""
+    if unit.min_kw == 0:
+        return 0.0
+    kw = charge_kw(state.points, unit, unit.soc, 1.0, unit.min_kw, state.status[0].step_h)
+    return min(kw, unit.most_kw)
+
+
+@lean_kernel
+def round_to_minimum(state: State, unit: Record) -> None:
+    """Move a request below the minimum charging power to that minimum, or to 0."""
+    if 0 < unit.ask_kw < unit.min_kw:
+        smallest_kw = smallest_charge_kw(state, unit)
+        if unit.ask_kw < smallest_kw:
+            is_due = unit.must_kw > KW_TOLERANCE or 2 * unit.ask_kw >= smallest_kw
+            unit.ask_kw = smallest_kw if is_due else 0.0
+
+
+@lean_kernel
+def clip_requests(state: State, connector: Record) -> float:
+    """Fit each request to its battery and its station, and return their sum."""
+    total_kw = 0.0
+    for place in range(connector.first, connector.end):
+        unit = state.units[state.members[place]]
+        kw = min(max(unit.ask_kw, unit.least_kw), unit.most_kw)
+        if 0 < kw < unit.min_kw and kw < smallest_charge_kw(state, unit) - _ROUNDING_KW:
+            kw = 0.0
+        unit.ask_kw = kw
+        total_kw += kw
+    return total_kw
+
+
+@lean_kernel
+def _by_urgency(state: State, connector: Record) -> int:
+    count = connector.end - connector.first
+    for place in range(count):
+        index = state.members[connector.first + place]
+        state.order[place] = index
+        state.keys[index] = state.units[index].slack
+    sort_by_key(state.order, count, state.keys)
+    return count
+
+
+@lean_kernel
+def shed(state: State, connector: Record, excess_kw: float, hurts: bool) -> float:
+    """Lower the requests, those with the most slack first, and return the excess that is left.
+
+    Only if it `hurts` may this cost a departure. A minimum power can make the result negative.
+    """
+    count = _by_urgency(state, connector)
+    for stage in range(_ALL + 1 if hurts else _NEEDED_CHARGING):
+        for place in range(count - 1, -1, -1):
+            if excess_kw <= _ROUNDING_KW:
+                return excess_kw
+            unit = state.units[state.order[place]]
+            if stage == _SPARE_CHARGING or (stage == _BATTERIES and not unit.is_battery):
+                bottom_kw = max(unit.must_kw, 0.0)
+            elif stage == _NEEDED_CHARGING:
+                bottom_kw = 0.0
+            else:
+                bottom_kw = unit.least_kw if stage == _ALL else unit.must_kw
+            kw = max(unit.ask_kw - excess_kw, bottom_kw)
+            if 0 < kw < unit.min_kw:
+                smallest_kw = smallest_charge_kw(state, unit)
+                if kw < smallest_kw:
+                    kw = smallest_kw if bottom_kw > KW_TOLERANCE else 0.0
+            if kw < unit.ask_kw:
+                excess_kw -= unit.ask_kw - kw
+                unit.ask_kw = kw
+    return excess_kw
+
+
+@lean_kernel
+def absorb(state: State, connector: Record, room_kw: float) -> float:
+    """Raise the requests, those with the least slack first, and return the room that is left."""
+    count = _by_urgency(state, connector)
+    for stage in range(_TO_FULL + 1):
+        for place in range(count):
+            if room_kw <= _ROUNDING_KW:
+                return room_kw
+            unit = state.units[state.order[place]]
+            top_kw = unit.most_kw
+            if stage == _DISCHARGING:
+                top_kw = 0.0
+            elif stage < (_INTO_BATTERIES if unit.is_battery else _TO_FULL):
+                top_kw = wanted_kw(state, unit)
+            kw = min(unit.ask_kw + room_kw, top_kw)
+            if 0 < kw < unit.min_kw and kw < smallest_charge_kw(state, unit):
+                kw = 0.0
+            if kw > unit.ask_kw:
+                room_kw -= kw - unit.ask_kw
+                unit.ask_kw = kw
+    return room_kw
+
+
+@lean_kernel
+def wanted_kw(state: State, unit: Record) -> float:
+    """The most that a unit can take without passing its desired charge."""
+    lacking_kw = power_for(unit, unit.desired_soc - unit.soc, state.status[0].step_h)
+    kw = max(min(lacking_kw, unit.most_kw), unit.must_kw, 0.0)
+    return max(kw, smallest_charge_kw(state, unit)) if kw > KW_TOLERANCE else 0.0
+
+
+@lean_kernel
+def steer(state: State, connector: Record, goal_kw: float, ceiling_kw: float) -> float:
+    """Bring the requests' sum to `goal_kw` as far as departures allow, and never above the ceiling.
+
+    Return the sum. It passes the ceiling only if nothing is left to shed.
+    """
+    total_kw = clip_requests(state, connector)
+    goal_kw = min(goal_kw, ceiling_kw)
+    if total_kw > goal_kw + _ROUNDING_KW:
+        total_kw = goal_kw + shed(state, connector, total_kw - goal_kw, False)
+        if total_kw > ceiling_kw + _ROUNDING_KW:
+            total_kw = ceiling_kw + shed(state, connector, total_kw - ceiling_kw, True)
+    if total_kw < goal_kw - _ROUNDING_KW:
+        total_kw = goal_kw - absorb(state, connector, goal_kw - total_kw)
+    return total_kw
+
+
+@lean_kernel
+def move_charge(state: State) -> None:
+    """Let every unit take the power that it was granted, and lose what standing costs."""
+    step_h = state.status[0].step_h
+    for index in range(len(state.units)):
+        unit = state.units[index]
+        unit.power_kw = unit.ask_kw if unit.connector >= 0 else 0.0
+        if unit.power_kw != 0:
+            soc = unit.soc + soc_change(unit, unit.power_kw, step_h)
+            unit.soc = min(max(soc, min(unit.soc, unit.floor_soc)), 1.0)
+        if unit.soc > 0:
+            unit.soc = max(unit.soc - self_discharge(unit, unit.soc), 0.0)
+        unit.end_soc, unit.end_connector = unit.soc, unit.connector

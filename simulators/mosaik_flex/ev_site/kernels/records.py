@@ -1,0 +1,259 @@
+"""The arrays that hold a site, and the codes in them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mosaik_flex.core.jit import kernel_with
+from mosaik_flex.core.profile import Floats, Ints
+
+# These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
+lean_kernel = kernel_with(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+
+Records = NDArray[Any]
+Record = Any
+
+SOC_TOLERANCE = 1e-5
+KW_TOLERANCE = 1e-5
+NOWHERE = -1
+UNCHANGED = -2
+UNKNOWN = -(2**30)
+"""The step of a departure that nobody has announced."""
+
+GREEDY, BALANCED, CUSTOM, COLLECTIVE, INDIVIDUAL = range(5)
+MARKET, PEAK_SHAVING, PEAK_WINDOW, FLEX_BALANCED, FLEX_GREEDY, FLEX_NEEDY = range(5, 11)
+FIRST_PLANNER = MARKET
+
+UPDATE, ARRIVAL, DEPARTURE = range(3)
+NO_FAULT, EMPTY_VEHICLE, OVERLOAD = range(3)
+
+
+def _layout(**fields: type) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+UNIT = _layout(
+    # A unit is a vehicle or a stationary battery.
+    is_battery=bool,
+    can_discharge=bool,
+    has_flat_curves=bool,
+    file_rank=int,
+    capacity_kwh=float,
+    efficiency=float,
+    own_min_kw=float,
+    floor_soc=float,
+    relative_loss=float,
+    fixed_loss=float,
+    charge_first=int,  # The rows of its curves in `points`.
+    charge_end=int,
+    discharge_first=int,
+    discharge_end=int,
+    # What events change.
+    soc=float,
+    desired_soc=float,
+    trip_soc=float,
+    station=int,
+    connector=int,
+    departure=int,  # As estimated.
+    next_event=int,
+    admitted=bool,  # False while it waits for one of `number_cs` places.
+    # What holds for the step that is about to be delivered.
+    station_kw=float,
+    min_kw=float,
+    most_kw=float,
+    least_kw=float,
+    deadline=int,
+    must_kw=float,  # With less, the desired charge is out of reach.
+    slack=float,  # Steps that it could still idle.
+    ask_kw=float,
+    # What the last delivered step left.
+    power_kw=float,
+    end_soc=float,
+    end_connector=int,
+)
+
+STATION = _layout(connector=int, max_kw=float, min_kw=float, occupants=int)
+
+EVENT = _layout(
+    # Narrow types, as a large fleet has a million events a year. NaN means unchanged.
+    step=np.int32,
+    known=np.int32,
+    vehicle=np.int32,
+    following=np.int32,  # The same vehicle's next event.
+    station=np.int32,
+    departure=np.int32,
+    kind=np.int8,
+    sets_departure=bool,
+    before_start=bool,
+    desired_soc=float,
+    trip_soc=float,
+)
+
+CONNECTOR = _layout(
+    rating_kw=float,
+    strategy=int,
+    horizon=int,
+    threshold=float,
+    knows_signals=bool,
+    knows_vehicles=bool,
+    load_error_kw=float,  # How far the load tends to exceed the expected one.
+    is_opportunity=bool,
+    places=int,
+    reserve_steps=int,
+    # Its units are members[first:end]: vehicles by id, then from `first_battery` on, batteries.
+    first=int,
+    first_battery=int,
+    end=int,
+    # From outside.
+    limit_kw=float,
+    held_limit_kw=float,  # What plans expect the grid operator to allow.
+    sells=bool,
+    # The plan.
+    stale=bool,
+    reordered=bool,
+    planned_at=int,
+    peak_kw=float,
+    # The band of the step that is about to be delivered, with the baseline.
+    base_kw=float,
+    lowest_kw=float,
+    needed_kw=float,
+    wish_kw=float,
+    highest_kw=float,
+    goal_kw=float,
+    is_crowded=bool,
+)
+
+MOMENT = _layout(
+    # One connector in one step. A signal is NaN until the first one acts.
+    load_kw=float,
+    expected_load_kw=float,
+    generation_kw=float,
+    cap_kw=float,
+    price=float,
+    price_slope=float,
+    target_kw=float,
+    window=float,
+    cap_known=np.int32,
+    price_known=np.int32,
+    target_known=np.int32,
+    window_known=np.int32,
+    in_core_time=bool,
+    in_peak_window=bool,
+    power_kw=float,
+    vehicles_kw=float,
+    batteries_kw=float,
+)
+
+SLOT = _layout(
+    # One step of the horizon, as far as it is known.
+    base_kw=float,
+    cap_kw=float,
+    feed_cap_kw=float,
+    price=float,
+    target_kw=float,
+    window=float,
+    # The cost of one more kWh is `low` just below the knee and `high` just above it.
+    knee_kw=float,
+    low=float,
+    low_slope=float,
+    high=float,
+    high_slope=float,
+    soft_cap_kw=float,
+    total_kw=float,
+    due_kw=float,
+    # The job that is being planned.
+    others_kw=float,
+    least_kw=float,
+    most_kw=float,
+    power_kw=float,
+    ramps=int,
+    value_if_empty=float,
+    value_if_full=float,
+)
+
+RAMP = _layout(start=float, end=float, kw=float)
+KNOT = _layout(value=float, bend=float)
+SEEN = _layout(base_kw=float, cap_kw=float, price=float, window=float)
+
+JOB = _layout(
+    # One stay of a vehicle, or a battery over the horizon. Energies count from its start.
+    unit=int,
+    first=int,
+    end=int,
+    soc=float,
+    station_kw=float,
+    discharges=bool,
+    least_kwh=float,
+    most_kwh=float,
+    final_kwh=float,
+    drain_kwh=float,
+    gain_h=float,  # kWh stored in a step for each kW charged.
+    loss_h=float,
+    priced_efficiency=float,
+    spare_value=float,  # Of a kWh beyond `final_kwh`.
+    evenness=float,
+    steepness=float,
+    wear=float,
+)
+
+STATUS = _layout(
+    step_h=float,
+    replan_steps=int,
+    vehicles=int,
+    allows_negative=bool,
+    resets_negative=bool,
+    tolerance=float,
+    cursor=int,
+    award_kw=float,
+    limit_kw=float,
+    floor_kw=float,
+    missed=int,
+    missing_kwh=float,
+    departures=int,
+    fault=int,
+    fault_step=int,
+    fault_index=int,
+    fault_value=float,
+)
+
+REPORT = _layout(
+    # The last delivered step and the band of the next. Row 0 is the site, then each connector.
+    power_kw=float,
+    baseline_kw=float,
+    planned_kw=float,
+    lowest_kw=float,
+    needed_kw=float,
+    highest_kw=float,
+    bid_kw=float,
+    missed=int,
+    missing_kwh=float,
+    departures=int,
+)
+
+
+class State(NamedTuple):
+    status: Records
+    units: Records
+    stations: Records
+    connectors: Records
+    events: Records
+    timeline: Records
+    """By connector and step."""
+    points: Floats
+    """The corners of all curves: state of charge, kW."""
+    members: Ints
+    schedules: Floats
+    """By vehicle and step. Empty unless vehicles have schedules of their own."""
+    plan: Floats
+    """By unit, and by step modulo the longest horizon."""
+    seen: Records
+    """What each connector's plan rests on, laid out like `plan`."""
+    report: Records
+    # Room to work in.
+    slots: Records
+    ramps: Records
+    knots: Records
+    jobs: Records
+    order: Ints
+    keys: Floats

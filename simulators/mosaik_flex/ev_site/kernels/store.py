@@ -1,0 +1,140 @@
+"""The cheapest way for one battery to charge and discharge while all else stays as planned.
+
+If a stored kWh has a certain value, each step has one best power, which rises with that value in
+a few linear ramps. So does the energy held after each step. A forward pass adds up the ramps and
+cuts them where the battery would be empty or full. A backward pass finds each step's value, which
+changes only at such a cut. The result is exact for convex costs.
+"""
+
+import math
+
+from mosaik_flex.ev_site.kernels.records import Record, Records, lean_kernel
+
+RAMPS_PER_SLOT = 4
+_NARROWEST_KW = 1e-7
+
+
+@lean_kernel
+def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
+    """The cost of one more kWh at that power of the job, on one side of the knee."""
+    total_kw = slot.others_kw + kw
+    beyond_kw = total_kw - slot.knee_kw
+    cost = slot.low + slot.low_slope * beyond_kw
+    if is_high:
+        cost = slot.high + slot.high_slope * beyond_kw
+    return cost + job.evenness * kw + job.steepness * max(total_kw - slot.soft_cap_kw, 0.0)
+
+
+@lean_kernel
+def _break_even(job: Record, cost: float, charging: bool) -> float:
+    """The value of a stored kWh at which charging or discharging just pays."""
+    if charging:
+        return cost / job.priced_efficiency
+    # At a negative cost the losses would pay for charging and discharging at once.
+    return min(cost * job.priced_efficiency, cost / job.priced_efficiency) - job.wear
+
+
+@lean_kernel
+def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -> int:
+    low, high = head, tail
+    while low < high:
+        middle = (low + high) >> 1
+        if knots[middle].value < value:
+            low = middle + 1
+        else:
+            high = middle
+    if low < tail and knots[low].value == value:
+        knots[low].bend += bend
+        return tail
+    for place in range(tail, low, -1):
+        knots[place].value = knots[place - 1].value
+        knots[place].bend = knots[place - 1].bend
+    knots[low].value, knots[low].bend = value, bend
+    return tail + 1
+
+
+@lean_kernel
+def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
+    knee_kw = slot.knee_kw - slot.others_kw
+    cap_kw = slot.soft_cap_kw - slot.others_kw
+    slot.ramps = 0
+    kw = slot.least_kw
+    while kw < slot.most_kw:
+        next_kw = slot.most_kw
+        for corner_kw in (0.0, knee_kw, cap_kw):
+            if kw < corner_kw < next_kw:
+                next_kw = corner_kw
+        is_high, charging = kw >= knee_kw, kw >= 0
+        ramp = ramps[slot.ramps]
+        ramp.start = _break_even(job, marginal_cost(slot, job, kw, is_high), charging)
+        end = _break_even(job, marginal_cost(slot, job, next_kw, is_high), charging)
+        ramp.end = max(end, ramp.start + job.evenness * _NARROWEST_KW + 1e-13 * abs(end))
+        ramp.kw = next_kw - kw
+        slot.ramps += 1
+        kw = next_kw
+
+
+@lean_kernel
+def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> None:
+    """Set `power_kw` in the job's slots. It gets as near to `final_kwh` as their ranges allow."""
+    # Each slot adds at most one knot in front.
+    head = tail = job.end - job.first + 1
+    emptiest_kwh = fullest_kwh = 0.0
+    for ahead in range(job.first, job.end):
+        slot = slots[ahead]
+        _lay_ramps(slot, ramps[ahead], job)
+        kw = slot.least_kw
+        for number in range(slot.ramps):
+            ramp = ramps[ahead, number]
+            bend = ramp.kw * (job.gain_h if kw > -ramp.kw / 2 else job.loss_h)
+            bend /= ramp.end - ramp.start
+            tail = _add_knot(knots, head, tail, ramp.start, bend)
+            tail = _add_knot(knots, head, tail, ramp.end, -bend)
+            kw += ramp.kw
+        emptiest_kwh += slot.least_kw * job.loss_h - job.drain_kwh
+        fullest_kwh += slot.most_kw * job.gain_h - job.drain_kwh
+
+        least_kwh = max(job.least_kwh, job.final_kwh) if ahead == job.end - 1 else job.least_kwh
+        slot.value_if_empty, slot.value_if_full = -math.inf, math.inf
+        if fullest_kwh <= least_kwh or head == tail:
+            slot.value_if_empty = math.inf if fullest_kwh <= least_kwh else -math.inf
+            emptiest_kwh, tail = fullest_kwh, head
+        elif emptiest_kwh < least_kwh:
+            value, slope = knots[head].value, 0.0
+            while head < tail:
+                rise_kwh = slope * (knots[head].value - value)
+                if emptiest_kwh + rise_kwh > least_kwh:
+                    value += (least_kwh - emptiest_kwh) / slope
+                    break
+                emptiest_kwh += rise_kwh
+                value, slope = knots[head].value, slope + knots[head].bend
+                head += 1
+            head -= 1
+            knots[head].value, knots[head].bend = value, slope
+            slot.value_if_empty, emptiest_kwh = value, least_kwh
+        if fullest_kwh > job.most_kwh and head < tail:
+            value, slope = knots[tail - 1].value, 0.0
+            while head < tail:
+                fall_kwh = slope * (value - knots[tail - 1].value)
+                if fullest_kwh - fall_kwh < job.most_kwh:
+                    value -= (fullest_kwh - job.most_kwh) / slope
+                    break
+                fullest_kwh -= fall_kwh
+                tail -= 1
+                value, slope = knots[tail].value, slope - knots[tail].bend
+            knots[tail].value, knots[tail].bend = value, -slope
+            tail += 1
+            slot.value_if_full, fullest_kwh = value, job.most_kwh
+
+    value = job.spare_value
+    for ahead in range(job.end - 1, job.first - 1, -1):
+        slot = slots[ahead]
+        value = min(max(value, slot.value_if_empty), slot.value_if_full)
+        kw = slot.least_kw
+        for number in range(slot.ramps):
+            ramp = ramps[ahead, number]
+            if value >= ramp.end:
+                kw += ramp.kw
+            elif value > ramp.start:
+                kw += ramp.kw * (value - ramp.start) / (ramp.end - ramp.start)
+        slot.power_kw = kw if abs(kw) > 1e-9 else 0.0
