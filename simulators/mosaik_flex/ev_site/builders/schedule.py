@@ -1,0 +1,176 @@
+"""The grid operator's side of the `schedule` strategy.
+
+The site's own planner runs on the grid's residual load in place of prices. So the schedule is a
+run that has really been simulated, with all its curves, losses and limits.
+"""
+
+import warnings
+from collections.abc import Mapping
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosaik_flex.core.clock import Clock
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.profile import Floats, Profile, SeriesFile
+from mosaik_flex.ev_site.builders.core_time import within_core_time
+from mosaik_flex.ev_site.builders.schedule_file import Schedule
+from mosaik_flex.ev_site.results import Result
+from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
+from mosaik_flex.ev_site.site import Site
+from mosaik_flex.ev_site.timing import Steps
+from mosaik_flex.series import Table
+from mosaik_flex.series.documents import read_json
+
+_HORIZON_H = 48
+_SERIES_GROUPS = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
+
+
+class GridSituation(SeriesFile):
+    """The keywords of `make_schedule`, and the file's options. `column` is the residual load."""
+
+    column: str | None = "residual load"
+    curtailment_column: str | None = None
+    row_per_step: bool = False
+    individual: bool = False
+    allow_negative_soc: bool = False
+
+
+class _Draft(NamedTuple):
+    result: Result
+    vehicles_kw: dict[str, Floats]
+
+
+def make_schedule(
+    scenario: ScenarioSource, grid_situation: str | PathLike[str], **parameters: Any
+) -> Schedule:
+    """The schedule that flattens a grid's residual load, and that the site can follow."""
+    settings = GridSituation.parse({**parameters, "file": grid_situation}, "make_schedule")
+    document = _without_schedule(scenario)
+    site = read_scenario(document)
+    connector, *others = site.components.grid_connectors
+    if others:
+        raise InputError(
+            f"scenario: has the connectors {connector!r} and {others[0]!r}, but a schedule file "
+            "serves one. Split the scenario."
+        )
+    residual_kw, curtailment_kw = _read_grid(settings, site.steps)
+    # Curtailed power is a surplus, whatever the residual load says.
+    load_kw = np.where(curtailment_kw > 0, np.minimum(residual_kw, 0), residual_kw) - curtailment_kw
+    load_kw += site.timeline["load_kw"][0] - site.timeline["generation_kw"][0]
+
+    is_bound = not settings.individual and not site.timeline["in_core_time"].all()
+    draft = _draft(within_core_time(document, site) if is_bound else document, load_kw, settings)
+    if is_bound and draft.result.missed_departures:
+        free = _draft(document, load_kw, settings)
+        if free.result.missing_kwh < draft.result.missing_kwh:
+            draft = free
+            note = "The core standing time is too short, so the schedule counts on whole stays."
+            warnings.warn(note, stacklevel=2)
+    if missed := draft.result.missed_departures:
+        note = f"Departures that the schedule cannot serve: {missed}."
+        warnings.warn(f"{note} They lack {draft.result.missing_kwh:.1f} kWh.", stacklevel=2)
+
+    times = [site.steps.at(step * site.steps.step_s) for step in range(site.steps.count)]
+    if datetime.fromisoformat(str(document["scenario"]["start_time"])).tzinfo is None:
+        times = [time.replace(tzinfo=None) for time in times]
+    return Schedule(
+        times=[time.isoformat() for time in times],
+        step_s=site.steps.step_s,
+        connector=connector,
+        power_kw=draft.result.power_kw,
+        charge=(curtailment_kw > 0) | (load_kw < 0),
+        residual_load_kw=residual_kw,
+        curtailment_kw=curtailment_kw,
+        vehicles_kw=draft.vehicles_kw,
+        _document=document,
+    )
+
+
+def _without_schedule(source: ScenarioSource) -> dict[str, Any]:
+    """A scenario under today's key names, with whole paths and without an earlier schedule."""
+    is_dict = isinstance(source, Mapping)
+    given = source if isinstance(source, Mapping) else read_json(source)
+    folder = (Path() if is_dict else Path(str(source)).parent).resolve()
+
+    def located(series: Any) -> Any:
+        has_file = series and series.get("csv_file")
+        return {**series, "csv_file": str(folder / series["csv_file"])} if has_file else series
+
+    try:
+        document = {("components" if k == "constants" else k): v for k, v in given.items()}
+        events = {k: v for k, v in (document.get("events") or {}).items() if v}
+        events.pop("schedule_from_csv", None)
+        for group in events.keys() & _SERIES_GROUPS:
+            events[group] = {name: located(series) for name, series in events[group].items()}
+        if "energy_price_from_csv" in events:
+            events["energy_price_from_csv"] = located(events["energy_price_from_csv"])
+        events["grid_operator_signals"] = [
+            {k: v for k, v in signal.items() if k != "target"}
+            for signal in events.get("grid_operator_signals", [])
+        ]
+        events["vehicle_events"] = [
+            event for event in events.get("vehicle_events", []) if event["event_type"] != "schedule"
+        ]
+    except (AttributeError, KeyError, TypeError):
+        # The scenario's reader names the place.
+        read_scenario(source)
+        raise
+    return document | {"events": events}
+
+
+def _read_grid(settings: GridSituation, steps: Steps) -> tuple[Floats, Floats]:
+    """The residual load and the curtailment in each step."""
+    clock = Clock.of(steps.start.isoformat(), steps.step_s)
+    options = settings.model_dump(include=set(SeriesFile.model_fields))
+    if settings.row_per_step:
+        options |= {"start": steps.start.isoformat(), "step_s": clock.step_size}
+
+    def read(column: str | None) -> Floats:
+        source = SeriesFile.parse(options | {"column": column})
+        try:
+            profile = Profile.of(source, clock, "grid situation", "kW")
+            profile.require(steps.count, clock)
+        except InputError as error:
+            if settings.row_per_step or "does not cover" not in str(error):
+                raise
+            raise InputError(f"{error} To ignore the file's times, set row_per_step.") from None
+        return profile.window(0, steps.count)
+
+    residual_kw = read(settings.column)
+    has_curtailment = any("curtail" in name.lower() for name in Table(settings).columns)
+    if not (settings.curtailment_column or has_curtailment):
+        return residual_kw, np.zeros(steps.count)
+    curtailment_kw = read(settings.curtailment_column or "curtail")
+    if curtailment_kw.min() < 0 < curtailment_kw.max():
+        low, high = (
+            steps.label(int(i)) for i in (curtailment_kw.argmin(), curtailment_kw.argmax())
+        )
+        raise InputError(
+            f"{settings.file}: the curtailment is negative at {low} and positive at {high}. "
+            "Give it one sign throughout."
+        )
+    return residual_kw, np.abs(curtailment_kw)
+
+
+def _draft(document: dict[str, Any], load_kw: Floats, settings: GridSituation) -> _Draft:
+    """Run the site so that it lowers the sum of the squares of `load_kw` and its flexible power."""
+    options = {
+        "HORIZON": _HORIZON_H,
+        "perfect_foresight": True,
+        "ALLOW_NEGATIVE_SOC": settings.allow_negative_soc,
+    }
+    site = Site(document, "balanced_market", options)
+    # One more kW, drawn or fed in, costs as much as the load that it meets.
+    moments = site.state.timeline[0]
+    moments["price"], moments["price_slope"], moments["price_known"] = load_kw, 1.0, 0
+    site.state.connectors["sells"] = True
+    names = site.scenario.names[: len(site.scenario.components.vehicles) * settings.individual]
+    vehicles_kw = np.empty((len(names), len(load_kw)))
+    for step in range(len(load_kw)):
+        site.run_to(step + 1)
+        vehicles_kw[:, step] = site.state.units["power_kw"][: len(names)]
+    return _Draft(site.result(), dict(zip(names, vehicles_kw, strict=True)))
