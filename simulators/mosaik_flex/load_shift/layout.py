@@ -57,7 +57,6 @@ STATE = np.dtype(
         ("plan_start", "i8"),
         ("plan_end", "i8"),
         ("plan_cost_eur", "f8"),
-        ("plan_peak_mw", "f8"),
         ("cap_mw", "f8"),
         ("heard_forecast", "?"),
         # The step just delivered

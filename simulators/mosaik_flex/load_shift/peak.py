@@ -6,7 +6,8 @@ import math
 import numpy as np
 
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook
+from mosaik_flex.load_shift.costs import priced_steps
+from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook, Record
 from mosaik_flex.load_shift.planner import make_plans
 from mosaik_flex.load_shift.portfolio import Portfolio, padded
 
@@ -24,20 +25,25 @@ def plan_with_peak_charge(
 
     A lower cap never makes a plan cheaper, which bounds the total over a whole range of caps.
     """
-    state, only = book.states[index], np.array([index])
+    spec, state, only = book.specs[index], book.states[index], np.array([index])
+    steps = min(portfolio.horizon, priced_steps(spec, outlook) - step)
+    baseline_mw, level_mw = padded(portfolio.series["baseline"], step, steps), spec["level_mw"]
     charge = portfolio.params.peak_charge_eur_per_mw
     paid_mw = max(state["peak_mw"], unavoidable_mw)
-    slack_mw = TOLERANCE * book.specs[index]["level_mw"]
+    slack_mw = TOLERANCE * level_mw
 
     def plan_below(cap_mw: float) -> tuple[float, float]:
         state["cap_mw"] = cap_mw
         make_plans(book, outlook, only, step)
-        return state["plan_cost_eur"], max(state["plan_peak_mw"], paid_mw)
+        if state["plan_cost_eur"] == math.inf:
+            return math.inf, math.inf
+        moves = np.diff(book.paths[index, :steps], prepend=state["level"])
+        return state["plan_cost_eur"], max((baseline_mw + moves * level_mw).max(), paid_mw)
 
     cost, peak_mw = plan_below(math.inf)
     if cost == math.inf or peak_mw <= paid_mw + slack_mw:
         return
-    caps = _possible_peaks(book, index, step, portfolio, paid_mw, peak_mw - slack_mw)
+    caps = _possible_peaks(spec, state["level"], baseline_mw, paid_mw, peak_mw - slack_mw)
     best_total, best_cap = cost + charge * peak_mw, math.inf
     # Each entry: a bound on the total for caps[first:end], and a bound on their cost alone.
     ranges = [(cost + charge * paid_mw, 0, len(caps), cost)]
@@ -59,11 +65,10 @@ def plan_with_peak_charge(
 
 
 def _possible_peaks(
-    book: Book, index: int, step: int, portfolio: Portfolio, low_mw: float, high_mw: float
+    spec: Record, level: float, baseline_mw: Floats, low_mw: float, high_mw: float
 ) -> Floats:
     """Every power from `low_mw` to below `high_mw` that some step of a plan may have, rising."""
-    spec, level = book.specs[index], book.states[index]["level"]
-    baseline_mw = padded(portfolio.series["baseline"], step, portfolio.horizon).copy()
+    baseline_mw = baseline_mw.copy()
     baseline_mw[0] -= math.remainder(level, 1) * spec["level_mw"]
     most = min(spec["most_move"], math.ceil(spec["top"] + spec["bottom"])) + 1
     powers_mw = np.add.outer(baseline_mw, np.arange(-most, most + 1) * spec["level_mw"])

@@ -7,8 +7,8 @@ import numpy as np
 from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.load_shift.costs import fill_costs, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook, Record, value_at
-from mosaik_flex.load_shift.recursion import Grid, slot_of, step_back
+from mosaik_flex.load_shift.layout import Book, Outlook, Record, value_at
+from mosaik_flex.load_shift.recursion import MARGIN, Grid, Moves, least_costs, slot_of
 from mosaik_flex.load_shift.rules import moves_at, prolonging_reach, shift_time_after, whole
 
 _TIE = 1e-12
@@ -19,125 +19,82 @@ _TIE = 1e-12
 def make_plans(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> None:
     """Plan from `step` on. Where no path obeys the rules, the plan is empty and costs infinity."""
     for index in portfolios:
-        spec, state = book.specs[index], book.states[index]
+        spec, state, path = book.specs[index], book.states[index], book.paths[index]
         state.plan_start = state.plan_end = step
         state.plan_cost_eur = math.inf
         steps = min(spec.horizon, priced_steps(spec, outlook) - step)
         if steps < 1 or state.shift_time >= spec.max_shift:
             continue
-        grid = grid_for(spec, state.level, steps)
-        values = _fill_values(spec, state, book.series, outlook, grid, step, steps)
-        if _trace_path(spec, state, book.series, outlook, grid, step, values, book.paths[index]):
+        grid = _grid(spec, state.level, steps)
+        moves = _moves(spec, state, book.series, outlook, grid, step, steps)
+        # On a grid with fewer shift times, the steps that are left stay the same or never run out.
+        shift_time = max(state.shift_time - spec.max_shift + grid.max_shift, 1)
+        values = least_costs(grid, moves)
+        state.plan_cost_eur = _trace(grid, moves, values, state.level, shift_time, path)
+        if state.plan_cost_eur < math.inf:
             state.plan_end = step + min(steps, spec.replan)
 
 
 @kernel
-def grid_for(spec: Record, level: float, steps: int) -> Grid:
+def _grid(spec: Record, level: float, steps: int) -> Grid:
     """The states that matter: none that is out of reach, in level or in shift time."""
-    slots = min(spec.max_shift, steps + 2)
-    return Grid(
-        whole(min(spec.bottom, math.ceil(max(-level, 0.0)) + (slots - 1) * spec.most_move)),
-        whole(min(spec.top, math.ceil(max(level, 0.0)) + (slots - 1) * spec.most_move)),
-        slots,
-    )
+    max_shift, start = min(spec.max_shift, steps + 2), math.ceil(abs(level))
+    reach = start + (max_shift - 1) * spec.most_move
+    bottom, top = whole(min(spec.bottom, reach)), whole(min(spec.top, reach))
+    return Grid(bottom, top, max_shift, start, spec.most_move)
 
 
 @kernel
-def _fill_values(
+def _moves(
     spec: Record, state: Record, series: Floats, outlook: Outlook, grid: Grid, step: int, steps: int
-) -> Floats:
-    """Row k holds the least cost from each state after k + 1 steps."""
-    levels = grid.bottom + grid.top + 1
-    values = np.empty((steps, levels * grid.slots))
-    costs, fresh = np.empty(2 * levels + 1), np.empty(levels)
-    for slot in range(levels * grid.slots):
-        values[steps - 1, slot] = math.inf
-    values[steps - 1, slot_of(grid, 0, 0)] = 0.0
-    for ahead in range(steps - 1, 0, -1):
+) -> Moves:
+    """The first step may start between two levels. Its moves count from the one below."""
+    widest = min(grid.most_move, grid.bottom + grid.top) + 1
+    idle = widest + MARGIN
+    ups, downs = np.empty(steps, np.int64), np.empty(steps, np.int64)
+    prolonging, costs = np.empty(steps), np.empty((steps, 2 * idle + 1))
+    fraction = state.level - math.floor(state.level)
+    for ahead in range(steps):
         now = step + ahead
         up, down = moves_at(spec, series, now)
-        lowest, highest = -min(whole(down), levels), min(whole(up), levels)
-        row = costs[: highest - lowest + 1]
-        _fill_capped_costs(spec, state, series, outlook, now, float(lowest), row)
-        prolonging = prolonging_cost(spec, series, now)
-        step_back(
-            grid,
-            whole(up),
-            whole(down),
-            row,
-            -lowest,
-            prolonging,
-            values[ahead],
-            values[ahead - 1],
-            fresh,
-        )
-    return values
+        ups[ahead], downs[ahead] = whole(up), whole(down)
+        prolonging[ahead] = prolonging_cost(spec, series, now)
+        up = min(up, (state.cap_mw - value_at(series, spec.baseline, now)) / spec.level_mw)
+        lowest, highest = -min(whole(down - fraction), widest), min(whole(up + fraction), widest)
+        for column in range(2 * idle + 1):
+            costs[ahead, column] = math.inf
+        allowed = costs[ahead, idle + lowest : idle + max(highest + 1, lowest)]
+        fill_costs(spec, series, outlook, now, state.multiplier, lowest - fraction, allowed)
+        fraction = 0.0
+    return Moves(ups, downs, prolonging, costs, idle)
 
 
 @kernel
-def _trace_path(
-    spec: Record,
-    state: Record,
-    series: Floats,
-    outlook: Outlook,
-    grid: Grid,
-    step: int,
-    values: Floats,
-    path: Floats,
-) -> bool:
-    """Follow the best moves forward. The first may start between two levels."""
-    level, shift_time = state.level, state.shift_time
-    if level != 0:
-        # On a grid with fewer shift times, the steps that are left stay the same or never run out.
-        shift_time = max(shift_time - (spec.max_shift - grid.slots), 1)
-    costs = np.empty(grid.bottom + grid.top + 1)
-    state.plan_peak_mw = -math.inf
-    for ahead in range(len(values)):
-        now = step + ahead
-        up, down = moves_at(spec, series, now)
-        lowest, highest = max(-whole(down - level), -grid.bottom), min(whole(level + up), grid.top)
-        row = costs[: max(highest - lowest + 1, 0)]
-        _fill_capped_costs(spec, state, series, outlook, now, lowest - level, row)
-        reach, prolonging = prolonging_reach(level, up, down), prolonging_cost(spec, series, now)
-        best, scale = math.inf, 0.0
-        for index in range(len(row)):
-            target = lowest + index
-            after, kept = shift_time_after(level, shift_time, float(target), grid.slots, reach)
-            rest = values[ahead, slot_of(grid, target, after)] if after < grid.slots else math.inf
-            total = row[index] + kept * prolonging + rest
-            if total < math.inf:
-                best, scale = min(best, total), max(scale, abs(row[index]) + abs(rest))
-            row[index] = total
+def _trace(
+    grid: Grid, moves: Moves, values: Floats, level: float, shift_time: int, path: Floats
+) -> float:
+    """Follow the best moves forward, and return the cost of the path."""
+    widest, path_cost = moves.idle - MARGIN, 0.0
+    for step in range(len(values)):
+        below = math.floor(level)
+        reach = prolonging_reach(level, float(moves.up[step]), float(moves.down[step]))
+        best, best_target, best_time, best_cost, tie = math.inf, 0, 0, math.inf, 0.0
+        for target in range(max(below - widest, -grid.bottom), min(below + widest, grid.top) + 1):
+            after, kept = shift_time_after(level, shift_time, float(target), grid.max_shift, reach)
+            if after == grid.max_shift:
+                continue
+            cost = moves.costs[step, moves.idle + target - below]
+            cost += kept * moves.prolonging_cost[step]
+            rest = values[step, slot_of(grid, target, after)]
+            if cost + rest == math.inf:
+                continue
+            tie = max(tie, _TIE * (abs(cost) + abs(rest)))
+            smaller = abs(target - level) < abs(best_target - level)
+            if cost + rest < best - tie or (smaller and cost + rest <= best + tie):
+                best, best_target, best_time, best_cost = cost + rest, target, after, cost
         if best == math.inf:
-            return False
-        chosen = math.inf
-        for index in range(len(row)):
-            if row[index] <= best + _TIE * scale and abs(lowest + index - level) < abs(
-                chosen - level
-            ):
-                chosen = float(lowest + index)
-        if ahead == 0:
-            state.plan_cost_eur = best
-        power_mw = value_at(series, spec.baseline, now) + (chosen - level) * spec.level_mw
-        state.plan_peak_mw = max(state.plan_peak_mw, power_mw)
-        shift_time = shift_time_after(level, shift_time, chosen, grid.slots, reach)[0]
-        level = path[ahead] = chosen
-    return True
-
-
-@kernel
-def _fill_capped_costs(
-    spec: Record,
-    state: Record,
-    series: Floats,
-    outlook: Outlook,
-    step: int,
-    first_move: float,
-    costs: Floats,
-) -> None:
-    fill_costs(spec, series, outlook, step, state.multiplier, first_move, costs)
-    if state.cap_mw < math.inf:
-        room = (state.cap_mw - value_at(series, spec.baseline, step)) / spec.level_mw
-        for index in range(len(costs)):
-            if first_move + index > room + TOLERANCE:
-                costs[index] = math.inf
+            return math.inf
+        level, shift_time = float(best_target), best_time
+        path[step] = level
+        path_cost += best_cost
+    return path_cost

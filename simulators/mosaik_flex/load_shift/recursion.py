@@ -1,9 +1,8 @@
-"""One backward step of the dynamic programme over (level, shift time).
+"""The backward pass of the dynamic programme over (shift time, level).
 
-The values of a step lie flat, level by level from the lowest, with one slot for each shift time
-from 1 on. The last slot of a level, a breach, is infinite; balance uses its first slot only.
-Moving on by some levels and one step of shift time is then the same offset for all states, so
-each move is one long loop that the processor vectorises.
+The values of a step lie flat. Each shift time has a strip for either side of balance, ordered by
+the distance from it, so one piece of code serves both sides. Infinite margins between the strips
+let a loop run past their ends, and so try several moves at once without a branch.
 """
 
 import math
@@ -12,84 +11,139 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.core.jit import kernel, kernel_with
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.core.profile import Floats, Ints
+
+MARGIN = 6
+"""One less than the moves that `_continue_shift` tries at once."""
+BALANCED = 0
 
 _vectorised = kernel_with(fastmath={"nnan", "nsz"})
 
 
 class Grid(NamedTuple):
-    """The levels below and above balance, and the maximum shift time."""
+    """The states of a plan, in levels and steps."""
 
     bottom: int
     top: int
-    slots: int
+    max_shift: int
+    start: int
+    """How far from balance the plan starts."""
+    most_move: int
+
+
+class Moves(NamedTuple):
+    """What each step of a plan allows and charges."""
+
+    up: Ints
+    down: Ints
+    prolonging_cost: Floats
+    costs: Floats
+    """Column `idle` + n is the cost of n levels up. Infinite if not allowed, and in the margins."""
+    idle: int
 
 
 @kernel
 def slot_of(grid: Grid, level: int, shift_time: int) -> int:
-    return (level + grid.bottom) * grid.slots + max(shift_time - 1, 0)
+    """Where a state lies among the values of a step."""
+    if level == 0:
+        return BALANCED
+    strips = (shift_time - 1) * (grid.top + grid.bottom + 2 * MARGIN)
+    return strips + MARGIN + (level if level > 0 else grid.top + MARGIN - level)
 
 
 @_vectorised
-def step_back(
+def least_costs(grid: Grid, moves: Moves) -> Floats:
+    """Row k holds the least cost from each state after k + 1 steps, to end balanced."""
+    steps, idle = len(moves.up), moves.idle
+    values = np.empty((steps, slot_of(grid, 1, grid.max_shift)))
+    mirrored = np.empty(2 * idle + 1)
+    for step in range(steps, 0, -1):
+        now = values[step - 1]
+        for slot in range(len(now)):
+            now[slot] = math.inf
+        if step == steps:
+            now[BALANCED] = 0.0
+            continue
+        later, costs, up, down = values[step], moves.costs[step], moves.up[step], moves.down[step]
+        now[BALANCED] = costs[idle] + later[BALANCED]
+        for column in range(len(costs)):
+            mirrored[column] = costs[_at(2 * idle - column)]
+        if grid.max_shift > 1:
+            prolonging_cost = moves.prolonging_cost[step]
+            _step_back(grid, 1, up, down, costs, prolonging_cost, later, now)
+            _step_back(grid, -1, down, up, mirrored, prolonging_cost, later, now)
+    return values
+
+
+@_vectorised
+def _step_back(
     grid: Grid,
-    up: int,
-    down: int,
+    side: int,
+    onward: int,
+    back: int,
     costs: Floats,
-    idle: int,
     prolonging_cost: float,
     later: Floats,
     now: Floats,
-    fresh: Floats,
 ) -> None:
-    """Fill `now` with the least cost from each state on, given those of the step after.
+    """Value the states on one side. `costs` is centred on no move, and rises onward."""
+    idle, last = len(costs) // 2, grid.max_shift - 1
+    here, there = (grid.top, grid.bottom) if side > 0 else (grid.bottom, grid.top)
+    fresh_here, fresh_there = slot_of(grid, side, 1) - 1, slot_of(grid, -side, 1) - 1
+    for target in range(1, min(onward, here) + 1):
+        start_cost = costs[_at(idle + target)] + later[_at(fresh_here + target)]
+        now[BALANCED] = min(now[BALANCED], start_cost)
 
-    `costs[idle + move]` is the cost of a move. `fresh` is scratch space, one value a level.
-    """
-    bottom, top, slots = grid
-    for slot in range(len(now)):
-        now[slot] = math.inf
-    _continue_shifts(grid, -bottom, -1, costs, idle, later, now)
-    _continue_shifts(grid, 1, top, costs, idle, later, now)
-    for row in range(bottom + top + 1):
-        fresh[row] = later[row * slots]
-        now[row * slots + slots - 1] = math.inf
+    for level in range(1, min(back, here) + 1):
+        # Balancing and changing sides cost the same at any shift time.
+        best = costs[_at(idle - level)] + later[BALANCED]
+        for target in range(1, min(back - level, there) + 1):
+            best = min(best, costs[_at(idle - level - target)] + later[_at(fresh_there + target)])
+        for shift_time in range(1, last):
+            now[_at(slot_of(grid, side * level, shift_time))] = best
+        for target in range(1, min((back - level) * onward // back, here) + 1):
+            cost = costs[_at(idle + target - level)] + later[_at(fresh_here + target)]
+            best = min(best, cost + prolonging_cost * min(level, target))
+        now[_at(slot_of(grid, side * level, last))] = best
 
-    for level in range(-min(bottom, up), min(top, down) + 1):
-        # Balancing or changing sides costs the same at any shift time.
-        lowest = 0 if level < 0 else max(level - down, -bottom)
-        highest = 0 if level > 0 else min(level + up, top)
-        best = math.inf
-        for target in range(lowest, highest + 1):
-            best = min(best, costs[_at(idle + target - level)] + fresh[_at(bottom + target)])
-        first = (level + bottom) * slots
-        if level == 0:
-            now[first] = best
-            continue
-        for slot in range(first, first + slots - 1):
-            now[_at(slot)] = min(now[_at(slot)], best)
-
-        if level > 0:
-            lowest, highest = 1, min((down - level) * up // down, top)
-        else:
-            lowest, highest = -min((up + level) * down // up, bottom), -1
-        for target in range(lowest, highest + 1):
-            cost = costs[_at(idle + target - level)] + fresh[_at(bottom + target)]
-            best = min(best, cost + prolonging_cost * min(abs(level), abs(target)))
-        now[first + slots - 2] = best
+    for shift_time in range(1, last):
+        count, targets = _extent(grid, here, shift_time), _extent(grid, here, shift_time + 1)
+        first, first_later = slot_of(grid, side, shift_time), slot_of(grid, side, shift_time + 1)
+        for move in range(-min(back, count - 1), min(onward, targets - 1) + 1, MARGIN + 1):
+            _continue_shift(
+                costs,
+                idle + move,
+                later,
+                first_later + move - first,
+                now,
+                first + max(-move - MARGIN, 0),
+                first + min(count, targets - move),
+            )
 
 
-@_vectorised
-def _continue_shifts(
-    grid: Grid, lowest: int, highest: int, costs: Floats, idle: int, later: Floats, now: Floats
+@kernel
+def _extent(grid: Grid, limit: int, shift_time: int) -> int:
+    """The furthest level that can be reached by this shift time, and balanced in the rest."""
+    reach = grid.start + shift_time * grid.most_move
+    return min(limit, reach, (grid.max_shift - shift_time) * grid.most_move)
+
+
+@kernel_with(inline="always")
+def _continue_shift(
+    costs: Floats, column: int, later: Floats, offset: int, now: Floats, first: int, end: int
 ) -> None:
-    """Try every move that stays among the levels of one side."""
-    for move in range(-idle, len(costs) - idle):
-        first = slot_of(grid, lowest + max(-move, 0), 1)
-        end = slot_of(grid, highest - max(move, 0), grid.slots)
-        cost, offset = costs[idle + move], move * grid.slots + 1
-        for slot in range(first, end):
-            now[_at(slot)] = min(now[_at(slot)], cost + later[_at(slot + offset)])
+    """Try seven neighbouring moves on a run of states. Each state is then stored only once."""
+    c0, c1, c2 = costs[_at(column)], costs[_at(column + 1)], costs[_at(column + 2)]
+    c3, c4, c5 = costs[_at(column + 3)], costs[_at(column + 4)], costs[_at(column + 5)]
+    c6 = costs[_at(column + 6)]
+    for slot in range(first, end):
+        to = slot + offset
+        now[_at(slot)] = min(
+            min(c0 + later[_at(to)], c1 + later[_at(to + 1)]),
+            min(c2 + later[_at(to + 2)], c3 + later[_at(to + 3)]),
+            min(c4 + later[_at(to + 4)], c5 + later[_at(to + 5)]),
+            min(c6 + later[_at(to + 6)], now[_at(slot)]),
+        )
 
 
 @kernel

@@ -44,7 +44,7 @@ def _clear(
         excess_mw = demand_mw - _outside_supply_mw(price, base_price, slope, demand_mw - selling_mw)
         # At the margin, sellers come in before buyers drop out: that trades the most.
         sold = _share(excess_mw, selling_mw)
-        bought = 1.0 - _share(excess_mw - selling_mw, buying_mw)
+        bought = _share(buying_mw - (excess_mw - selling_mw), buying_mw)
         for place in range(first, last):
             order = rising[place]
             award_mw[order] = power_mw[order] * (bought if power_mw[order] > 0 else sold) + 0.0

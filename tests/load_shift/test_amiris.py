@@ -1,0 +1,94 @@
+"""Portfolios under AMIRIS's attribute names."""
+
+import pytest
+
+from mosaik_flex import InputError
+from mosaik_flex.load_shift import plan
+from tests.load_shift.reference import BASE
+from tests.worlds import Bench
+
+CLOCK = {"step_size": 3600, "start_date": "2019-01-01T00:00:00Z"}
+PRICES = [90, 10, 40, 70]
+PORTFOLIO = {
+    "PowerInMW": 10,
+    "PowerUpAvailability": 0.8,
+    "PowerDownAvailability": 1,
+    "EnergyResolutionInMWH": 1,
+    "EnergyLimitUpInMWH": 30,
+    "EnergyLimitDownInMWH": 30,
+    "MaximumShiftTimeInHours": 4,
+    "VariableShiftCostsInEURPerMWH": 2,
+    "InitialEnergyLevelInMWH": 3,
+    "InitialShiftTimeInHours": 1,
+    "BaselineLoadTimeSeries": 0.5,
+    "BaselinePeakLoadInMW": 12,
+    "Efficiency": 1,
+}
+OWN = BASE | {
+    "up_availability": 0.8,
+    "shift_cost_eur_per_mwh": 2,
+    "initial_energy_mwh": 3,
+    "initial_shift_time_h": 1,
+    "baseline_mw": 6,
+}
+
+
+def amiris_series(path, values):
+    path.write_text("".join(f"2019-01-01_{h:02}:00:00;{v}\n" for h, v in enumerate(values)))
+    return str(path)
+
+
+def test_groups_and_series_files(tmp_path):
+    files = {
+        "PowerUpAvailability": amiris_series(tmp_path / "up.csv", [1, 0.5, 0.25, 1]),
+        "BaselineLoadTimeSeries": amiris_series(tmp_path / "load.csv", [0.25, 1, 1, 0.5]),
+    }
+    strategy = {
+        "StrategistType": "SINGLE_AGENT_MIN_SYSTEM_COST",
+        "ForecastPeriodInHours": 3,
+        "ScheduleDurationInHours": 1,
+        "SingleAgent": {"PurchaseLeviesAndTaxesInEURperMWH": 4},
+    }
+    market = {"price_eur_per_mwh": PRICES, "price_slope_eur_per_mwh_per_mw": 2}
+    given = plan(**CLOCK, **market, LoadShiftingPortfolio=PORTFOLIO | files, Strategy=strategy)
+    own = OWN | {"up_availability": [1, 0.5, 0.25, 1], "baseline_mw": [3, 12, 12, 6]}
+    own |= {"objective": "system_cost", "horizon_h": 3, "replan_h": 1, "levy_eur_per_mwh": 4}
+    expected = plan(**own, **market)
+    assert given.power_mw.tolist() == expected.power_mw.tolist()
+    assert given.cost_eur == expected.cost_eur < 0
+
+
+def test_in_mosaik():
+    with Bench(**CLOCK) as bench:
+        portfolio = bench.start("load_shift").Portfolio(**PORTFOLIO, price_eur_per_mwh=PRICES)
+        log = bench.watch(portfolio, "P[MW]")
+        bench.run(4)
+    assert log["P[MW]"] == (6 + plan(**OWN, price_eur_per_mwh=PRICES).power_mw).tolist()
+
+
+def test_an_energy_schedule_is_relative_to_the_power():
+    fixed = {"EnergySchedule": [-0.5, 0.2]}
+    result = plan(**CLOCK, **PORTFOLIO, StrategistType="DISPATCH_FILE", FixedDispatch=fixed)
+    assert result.power_mw.tolist() == [-5, 2]
+
+
+def test_an_attribute_without_effect_is_pointed_out():
+    with pytest.warns(UserWarning, match="Efficiency has no effect"):
+        plan(**CLOCK, **PORTFOLIO | {"Efficiency": 0.9}, price_eur_per_mwh=PRICES)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"PowerInMw": 1}, "Did you mean 'PowerInMW'"),
+        ({"power_mw": 1}, "PowerInMW and power_mw mean the same"),
+        ({"BaselinePeakLoadInMW": None}, "relative to BaselinePeakLoadInMW"),
+        ({"StrategistType": "MAX_PROFIT"}, "Did you mean 'SINGLE_AGENT_MAX_PROFIT'"),
+        ({"StrategistType": "DISPATCH_FILE"}, "Give EnergySchedule"),
+        ({"StrategistType": "SINGLE_AGENT_MAX_PROFIT_TARIFFS"}, "Give the parameter tariff"),
+        ({"Strategy": 3}, "Strategy: is 3"),
+    ],
+)
+def test_bad_attributes_are_refused(change, message):
+    with pytest.raises(InputError, match=message):
+        plan(**CLOCK, **PORTFOLIO | change, price_eur_per_mwh=PRICES)
