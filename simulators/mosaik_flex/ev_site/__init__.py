@@ -1,10 +1,27 @@
 """Charging sites for electric vehicles, from SpiceEV scenario files."""
 
-from mosaik_flex.ev_site.billing import Bill, bill
-from mosaik_flex.ev_site.builders import generate_fleet
+from mosaik_flex.ev_site.billing import Bill, bill, bill_run
+from mosaik_flex.ev_site.builders import (
+    generate_fleet,
+    make_schedule,
+    site_from_sessions,
+    site_from_trips,
+)
 from mosaik_flex.ev_site.custom import Situation
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.simulator import Simulator
 from mosaik_flex.ev_site.site import simulate
 
-__all__ = ["Bill", "Result", "Simulator", "Situation", "bill", "generate_fleet", "simulate"]
+__all__ = [
+    "Bill",
+    "Result",
+    "Simulator",
+    "Situation",
+    "bill",
+    "bill_run",
+    "generate_fleet",
+    "make_schedule",
+    "simulate",
+    "site_from_sessions",
+    "site_from_trips",
+]

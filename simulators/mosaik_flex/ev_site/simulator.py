@@ -12,9 +12,11 @@ from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.profile import Floats, Profile
 from mosaik_flex.core.simulator import Entities
+from mosaik_flex.ev_site.billing import Bill, bill_run
 from mosaik_flex.ev_site.kernels.records import NOWHERE
 from mosaik_flex.ev_site.live import Overrides, as_values
 from mosaik_flex.ev_site.parameters import SiteParameters
+from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.site import Site
 
 _KW_PER_MW = 1000
@@ -59,9 +61,9 @@ _CONNECTOR_OUTPUTS = {
 class _Member:
     """A site in the simulator, with quick ways into its arrays."""
 
-    def __init__(self, site: Site, first_connector: int) -> None:
+    def __init__(self, site: Site, params: SiteParameters, first_connector: int) -> None:
         state = site.state
-        self.site = site
+        self.site, self.params = site, params
         self.overrides = Overrides(site)
         self.connectors = slice(first_connector, first_connector + len(state.connectors))
         self.status = state.status[0]
@@ -74,7 +76,12 @@ class _Member:
         self.socs, self.places = state.units["end_soc"], state.units["end_connector"]
         self.capacities_kwh = state.units["capacity_kwh"].copy()
         self.vehicles = len(site.scenario.components.vehicles)
-        self.has_forecast = False
+
+    def bills(self, result: Result) -> dict[str, Bill]:
+        sheet, terms = self.params.price_sheet, self.params.billing
+        if sheet is None and terms:
+            raise InputError("Site: billing: has no use without a price_sheet. Give one.")
+        return {} if sheet is None else bill_run(result, sheet, **terms or {})
 
     def charge(self) -> tuple[int, float, float]:
         """The vehicles plugged in, their state of charge, and that of the batteries."""
@@ -116,6 +123,9 @@ class Simulator(FlexibleSimulator):
 
     def _add_site(self, params: SiteParameters) -> CreateResult:
         site = Site(params.scenario, params.strategy, params.options, self.clock)
+        member = _Member(site, params, len(self._owners))
+        # This checks the price sheet before the run rather than after it.
+        member.bills(site.result())
         self.cover(Profile("scenario", site.state.timeline["cap_kw"][0]))
         connectors = site.scenario.components.grid_connectors
         entity = self.register("Site", max_power_mw=site.most_flexible_kw() / _KW_PER_MW)
@@ -123,7 +133,7 @@ class Simulator(FlexibleSimulator):
             self.register("Connector", name=name, rating_mw=connector.max_power / _KW_PER_MW)
             for name, connector in connectors.items()
         ]
-        self._members.append(_Member(site, len(self._owners)))
+        self._members.append(member)
         self._owners += [len(self._members) - 1] * len(connectors)
         return entity
 
@@ -214,7 +224,7 @@ class Simulator(FlexibleSimulator):
         connector_eids = self.entities["Connector"].eids
         for eid, member in zip(self.flexible.eids, self._members, strict=True):
             result = member.site.result()
-            step_h = result.step_s / 3600
+            step_h, bills = result.step_s / 3600, member.bills(result)
             figures[eid] = _energy_figures(result.power_kw, step_h) | {
                 "departures": result.departures,
                 "missed_departures": result.missed_departures,
@@ -226,6 +236,11 @@ class Simulator(FlexibleSimulator):
             for child, (name, connector) in children:
                 figures[child] = {"name": name} | _energy_figures(connector.power_kw, step_h)
                 figures[child]["curtailed_kwh"] = float(connector.curtailed_kw.sum() * step_h)
+                if name in bills:
+                    figures[child]["bill"] = dict(bills[name])
+            if bills:
+                total = sum(bill.total_costs_per_year for bill in bills.values())
+                figures[eid]["bill_per_year_eur"] = total
         return figures
 
 

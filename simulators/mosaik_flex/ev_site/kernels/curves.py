@@ -3,12 +3,12 @@
 import math
 
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.ev_site.kernels.records import Record, lean_kernel
+from mosaik_flex.ev_site.kernels.records import Record, entry_kernel, lean_kernel
 
 _NEGLIGIBLE_SOC = 1e-12
 
 
-@lean_kernel
+@entry_kernel
 def travel(
     points: Floats, first: int, end: int, soc: float, stop: float, limit_kw: float, budget: float
 ) -> float:

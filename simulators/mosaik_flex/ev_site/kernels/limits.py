@@ -30,6 +30,20 @@ def round_to_minimum(state: State, unit: Record) -> None:
 
 
 @lean_kernel
+def top_up(state: State, unit: Record, kw: float) -> float:
+    """How much of that power a vehicle may take when surplus follows its own charge in a step.
+
+    SpiceEV's two grants each follow the curve for a whole step, so where it tapers their sum can
+    pass its mean. Here it cannot pass the curve's value at the start of the step.
+    """
+    if kw > unit.most_kw > 0:
+        instant_h = 1e-6 * state.status[0].step_h
+        curve_kw = charge_kw(state.points, unit, unit.soc, 1.0, unit.station_kw, instant_h)
+        unit.most_kw = max(unit.most_kw, min(kw, curve_kw))
+    return min(kw, unit.most_kw)
+
+
+@lean_kernel
 def clip_requests(state: State, connector: Record) -> float:
     """Fit each request to its battery and its station, and return their sum."""
     total_kw = 0.0
@@ -55,16 +69,19 @@ def _by_urgency(state: State, connector: Record) -> int:
 
 
 @lean_kernel
-def shed(state: State, connector: Record, excess_kw: float, hurts: bool) -> float:
-    """Lower the requests, those with the most slack first, and return the excess that is left.
+def _shed(
+    state: State, connector: Record, total_kw: float, goal_kw: float, ceiling_kw: float
+) -> float:
+    """Lower the requests, those with the most slack first, and return their new sum.
 
-    Only if it `hurts` may this cost a departure. A minimum power can make the result negative.
+    Only the ceiling may cost a departure. A minimum power can leave the sum below the goal.
     """
     count = _by_urgency(state, connector)
-    for stage in range(_ALL + 1 if hurts else _NEEDED_CHARGING):
+    for stage in range(_ALL + 1):
         for place in range(count - 1, -1, -1):
+            excess_kw = total_kw - (goal_kw if stage < _NEEDED_CHARGING else ceiling_kw)
             if excess_kw <= _ROUNDING_KW:
-                return excess_kw
+                return total_kw
             unit = state.units[state.order[place]]
             if stage == _SPARE_CHARGING or (stage == _BATTERIES and not unit.is_battery):
                 bottom_kw = max(unit.must_kw, 0.0)
@@ -78,13 +95,13 @@ def shed(state: State, connector: Record, excess_kw: float, hurts: bool) -> floa
                 if kw < smallest_kw:
                     kw = smallest_kw if bottom_kw > KW_TOLERANCE else 0.0
             if kw < unit.ask_kw:
-                excess_kw -= unit.ask_kw - kw
+                total_kw -= unit.ask_kw - kw
                 unit.ask_kw = kw
-    return excess_kw
+    return total_kw
 
 
 @lean_kernel
-def absorb(state: State, connector: Record, room_kw: float) -> float:
+def _absorb(state: State, connector: Record, room_kw: float) -> float:
     """Raise the requests, those with the least slack first, and return the room that is left."""
     count = _by_urgency(state, connector)
     for stage in range(_TO_FULL + 1):
@@ -123,11 +140,9 @@ def steer(state: State, connector: Record, goal_kw: float, ceiling_kw: float) ->
     total_kw = clip_requests(state, connector)
     goal_kw = min(goal_kw, ceiling_kw)
     if total_kw > goal_kw + _ROUNDING_KW:
-        total_kw = goal_kw + shed(state, connector, total_kw - goal_kw, False)
-        if total_kw > ceiling_kw + _ROUNDING_KW:
-            total_kw = ceiling_kw + shed(state, connector, total_kw - ceiling_kw, True)
+        total_kw = _shed(state, connector, total_kw, goal_kw, ceiling_kw)
     if total_kw < goal_kw - _ROUNDING_KW:
-        total_kw = goal_kw - absorb(state, connector, goal_kw - total_kw)
+        total_kw = goal_kw - _absorb(state, connector, goal_kw - total_kw)
     return total_kw
 
 

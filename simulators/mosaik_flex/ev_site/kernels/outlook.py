@@ -12,7 +12,7 @@ _USABLE_SHARE = 0.95
 
 @lean_kernel
 def look_ahead(state: State, index: int, step: int) -> int:
-    """Fill `slots` from this step on, and return how many. An unannounced signal keeps its value."""
+    """Fill `slots` from this step on, and return how many. Signals hold until announced."""
     connector = state.connectors[index]
     count = min(connector.horizon, state.timeline.shape[1] - step)
     known = step + count if connector.knows_signals else step

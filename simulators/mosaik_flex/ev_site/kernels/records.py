@@ -9,7 +9,10 @@ from mosaik_flex.core.jit import kernel_with
 from mosaik_flex.core.profile import Floats, Ints
 
 # These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
-lean_kernel = kernel_with(_nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+_LEAN = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+entry_kernel = kernel_with(**_LEAN)
+lean_kernel = kernel_with(**_LEAN, no_cpython_wrapper=True)
+"""For kernels that only other kernels may call: they compile much sooner."""
 
 Records = NDArray[Any]
 Record = Any

@@ -1,6 +1,7 @@
 """Greedy and balanced: the strategies that look at the present step only."""
 
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, power_for, soc_change
+from mosaik_flex.ev_site.kernels.limits import top_up
 from mosaik_flex.ev_site.kernels.records import GREEDY, KW_TOLERANCE, Record, State, lean_kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
 
@@ -84,7 +85,7 @@ def _share_surplus(state: State, connector: Record, load_kw: float, is_cheap: bo
             soc = unit.soc + soc_change(unit, before_kw, status.step_h)
             setting_kw = _setting_kw(unit, -load_kw)
             more_kw = charge_kw(state.points, unit, soc, 1.0, setting_kw, status.step_h)
-            unit.ask_kw = min(before_kw + more_kw, unit.most_kw)
+            unit.ask_kw = top_up(state, unit, before_kw + more_kw)
         elif load_kw > KW_TOLERANCE:
             stop = max(unit.desired_soc, unit.floor_soc)
             kw = discharge_kw(state.points, unit, unit.soc, stop, load_kw, status.step_h)

@@ -23,6 +23,8 @@ def ask_by_schedule(
         unit = state.units[index]
         if connector.strategy != COLLECTIVE:
             unit.ask_kw = _own_schedule_kw(state, index, step)
+        elif unit.soc < unit.desired_soc and unit.most_kw > 0:
+            unit.slack = _scheduled_slack(state, unit, min(unit.deadline - step, count))
         unit.ask_kw = max(unit.ask_kw, unit.must_kw)
         round_to_minimum(state, unit)
         vehicles_kw += unit.ask_kw
@@ -84,3 +86,12 @@ def _own_schedule_kw(state: State, index: int, step: int) -> float:
         soc += soc_change(unit, max(kw, unit.least_kw), step_h)
     lacking_kw = power_for(unit, max(unit.desired_soc - soc, 0.0), step_h)
     return min(state.schedules[index, step] + lacking_kw / (unit.deadline - step), unit.most_kw)
+
+
+@lean_kernel
+def _scheduled_slack(state: State, unit: Record, count: int) -> float:
+    """A vehicle's slack, less the steps in which the schedule has no room for it."""
+    slack = unit.slack
+    for ahead in range(1, count):
+        slack -= 1 - min(max(_scheduled_kw(state.slots[ahead]) / unit.most_kw, 0.0), 1.0)
+    return slack

@@ -21,6 +21,7 @@ from mosaik_flex.ev_site.kernels.records import (
     OVERLOAD,
     PEAK_WINDOW,
     State,
+    entry_kernel,
     lean_kernel,
 )
 from mosaik_flex.ev_site.kernels.rules import ask_by_rule
@@ -29,7 +30,7 @@ from mosaik_flex.ev_site.kernels.schedule import ask_by_schedule
 _OFF_PLAN_KW = 1e-3
 
 
-@lean_kernel
+@entry_kernel
 def advance(state: State, first: int, end: int, asks_first: bool, is_coupled: bool) -> None:
     """Deliver those steps, and prepare the one after each. Step -1 only prepares.
 
@@ -71,7 +72,7 @@ def _ask(state: State, index: int, step: int, is_coupled: bool) -> None:
         ask_by_schedule(state, connector, state.timeline[index], step, count)
 
 
-@lean_kernel
+@entry_kernel
 def offer(state: State, step: int) -> None:
     """Find each connector's band and wish for a step, from its units' requests, and report them."""
     site = state.report[0]

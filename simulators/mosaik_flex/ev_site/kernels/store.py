@@ -8,7 +8,7 @@ changes only at such a cut. The result is exact for convex costs.
 
 import math
 
-from mosaik_flex.ev_site.kernels.records import Record, Records, lean_kernel
+from mosaik_flex.ev_site.kernels.records import Record, Records, entry_kernel, lean_kernel
 
 RAMPS_PER_SLOT = 4
 _NARROWEST_KW = 1e-7
@@ -74,7 +74,7 @@ def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
         kw = next_kw
 
 
-@lean_kernel
+@entry_kernel
 def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> None:
     """Set `power_kw` in the job's slots. It gets as near to `final_kwh` as their ranges allow."""
     # Each slot adds at most one knot in front.

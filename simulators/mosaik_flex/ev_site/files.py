@@ -1,0 +1,75 @@
+"""The files that a site's parameters point to. Not public."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from mosaik_flex.core.errors import InputError
+from mosaik_flex.ev_site.custom import split_reference
+from mosaik_flex.series.documents import read_json
+
+_LISTS_OF_SERIES = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
+_SINGLE_SERIES = ("energy_price_from_csv", "schedule_from_csv")
+_NESTED_OPTIONS = ("strategy_options_deps", "strategy_options_opps")
+
+Move = Callable[[Any], Any]
+
+
+def relocate(
+    params: Mapping[str, Any], move: Callable[[Path], str], folder: str | Path
+) -> dict[str, Any]:
+    """Equal Site parameters, with the scenario as a dict and each path replaced by `move(path)`.
+
+    Relative paths count from `folder`, but those in a scenario file from that file's folder.
+    `move` gets absolute paths. What is malformed is left for the site to refuse.
+    """
+
+    def mover(base: Path) -> Move:
+        return lambda path: move((base / path).resolve()) if isinstance(path, str | Path) else path
+
+    def move_scenario(scenario: Any) -> Any:
+        base = Path(folder)
+        if isinstance(scenario, str | Path):
+            scenario, base = read_json(base / scenario), (base / scenario).parent
+        return _change(scenario, {"events": lambda events: _move_events(events, mover(base))})
+
+    def move_options(options: Any) -> Any:
+        changes = dict.fromkeys(_NESTED_OPTIONS, move_options) | {"time_windows": here}
+        return _change(options, changes)
+
+    def move_sheet(sheet: Any) -> Any:
+        return _change_all(sheet, here) if isinstance(sheet, Mapping) else here(sheet)
+
+    def move_strategy(strategy: Any) -> Any:
+        if callable(strategy):
+            raise InputError("strategy: a function cannot be stored. Write 'file.py:name'.")
+        source, name = split_reference(str(strategy))
+        return f"{here(source)}:{name}" if source.endswith(".py") else strategy
+
+    here = mover(Path(folder))
+    changes = {
+        "scenario": move_scenario,
+        "options": move_options,
+        "price_sheet": move_sheet,
+        "strategy": move_strategy,
+    }
+    return _change(params, changes)
+
+
+def _move_events(events: Any, move: Move) -> Any:
+    def move_series(series: Any) -> Any:
+        return _change(series, {"csv_file": move})
+
+    lists = dict.fromkeys(_LISTS_OF_SERIES, lambda listed: _change_all(listed, move_series))
+    return _change(events, lists | dict.fromkeys(_SINGLE_SERIES, move_series))
+
+
+def _change(table: Any, changes: Mapping[str, Move]) -> Any:
+    """A copy of a table in which each of those keys has passed through its function."""
+    if not isinstance(table, Mapping):
+        return table
+    return {key: changes[key](value) if key in changes else value for key, value in table.items()}
+
+
+def _change_all(table: Any, change: Move) -> Any:
+    return _change(table, dict.fromkeys(table, change)) if isinstance(table, Mapping) else table
