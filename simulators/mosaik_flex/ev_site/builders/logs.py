@@ -11,7 +11,7 @@ from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, TableFile
 from mosaik_flex.ev_site.builders.calendar import DAY_S, Calendar
 from mosaik_flex.ev_site.builders.premises import DateText, Premises
-from mosaik_flex.series import Table
+from mosaik_flex.series import Table, read_table
 
 _MOST_PROBLEMS = 20
 
@@ -21,12 +21,6 @@ class Log(Premises, TableFile):
 
     start_date: DateText | None = None
     days: float | None = Field(None, gt=0)
-
-    def table(self) -> Table:
-        table = Table(self)
-        if not len(table):
-            raise InputError(f"{self.file}: has no rows below its header. Give another file.")
-        return table
 
     def calendar(self, begins_s: Floats, ends_s: Floats) -> Calendar:
         """The run that was asked for, or else the whole days that the rows touch."""
@@ -47,10 +41,23 @@ class Log(Premises, TableFile):
         return calendar
 
 
+def open_table(source: TableFile) -> Table:
+    options = source.model_dump(include=set(TableFile.model_fields) - {"file"})
+    table = read_table(source.file, **options)
+    if not len(table):
+        raise InputError(f"{source.file}: has no rows below its header. Give another file.")
+    return table
+
+
 def words(header: str) -> list[str]:
     """`connectionTime (UTC)` as connection, time, utc."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])", " ", header)
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", header)
     return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def bare_words(header: str) -> list[str]:
+    """The words before a unit or remark in brackets."""
+    return words(re.split(r"[\[(]", header)[0])
 
 
 def refuse(problems: Sequence[str]) -> None:

@@ -57,7 +57,15 @@ class Background(NamedTuple):
             load = load + premises.building_peak_kw * _building_shape(calendar)
         if premises.pv_peak_kw:
             generation = generation + premises.pv_peak_kw * _pv_shape(calendar, premises.seed)
-        return cls(load.round(3), generation.round(3))
+        background = cls(load.round(3), generation.round(3))
+        worst = int(background.net_kw.argmax())
+        if background.net_kw[worst] > (premises.connector_kw or math.inf):
+            raise InputError(
+                f"connector_kw: the fixed load at {CONNECTOR} is {background.net_kw[worst]:g} kW "
+                f"at {calendar.text(calendar.clock.timestamp(worst))}, above the rating of "
+                f"{premises.connector_kw:g} kW. Raise the rating or lower the load."
+            )
+        return background
 
     @property
     def net_kw(self) -> Floats:
@@ -73,7 +81,7 @@ def equip(
     prices = _on_steps(premises, "price_eur_per_kwh", "EUR/kWh", calendar)
     components["grid_connectors"] = {
         CONNECTOR: {
-            "max_power": _rating_kw(premises, stations_kw, background, calendar),
+            "max_power": premises.connector_kw or _ample_kw(premises, stations_kw, background),
             "voltage_level": premises.voltage_level,
             "cost": {"type": "fixed", "value": float(prices[0])},
         }
@@ -94,22 +102,12 @@ def equip(
     events["local_generation"] = _series("pv", background.generation_kw, calendar)
 
 
-def _rating_kw(
-    premises: Premises, stations_kw: float, background: Background, calendar: Calendar
-) -> float:
-    if premises.connector_kw is None:
-        # Nominal figures where there are any, so that the rating does not vary with the dates.
-        load_kw = max(premises.building_peak_kw, background.load_kw.max())
-        generation_kw = max(premises.pv_peak_kw, background.generation_kw.max())
-        return float(stations_kw + premises.battery_rating_kw + max(load_kw, generation_kw))
-    worst = int(background.net_kw.argmax())
-    if background.net_kw[worst] > premises.connector_kw:
-        raise InputError(
-            f"connector_kw: the fixed load at {CONNECTOR} is {background.net_kw[worst]:g} kW at "
-            f"{calendar.text(calendar.clock.timestamp(worst))}, above the rating of "
-            f"{premises.connector_kw:g} kW. Raise the rating or lower the load."
-        )
-    return premises.connector_kw
+def _ample_kw(premises: Premises, stations_kw: float, background: Background) -> float:
+    """A rating that never binds."""
+    # Nominal figures where there are any, so that the rating does not vary with the dates.
+    load_kw = max(premises.building_peak_kw, background.load_kw.max())
+    generation_kw = max(premises.pv_peak_kw, background.generation_kw.max())
+    return float(stations_kw + premises.battery_rating_kw + max(load_kw, generation_kw))
 
 
 def _on_steps(

@@ -5,7 +5,6 @@ run that has really been simulated, with all its curves, losses and limits.
 """
 
 import warnings
-from collections.abc import Mapping
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -17,16 +16,18 @@ from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, Profile, SeriesFile
 from mosaik_flex.ev_site.builders.core_time import within_core_time
+from mosaik_flex.ev_site.builders.logs import open_table
 from mosaik_flex.ev_site.builders.schedule_file import Schedule
+from mosaik_flex.ev_site.files import relocate
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
 from mosaik_flex.ev_site.site import Site
 from mosaik_flex.ev_site.timing import Steps
-from mosaik_flex.series import Table
-from mosaik_flex.series.documents import read_json
 
 _HORIZON_H = 48
-_SERIES_GROUPS = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
+_TINY_KWH = 1e-6
+_MOST_REHEARSALS = 10
+_SETTLED_KW = 1e-3
 
 
 class GridSituation(SeriesFile):
@@ -62,14 +63,16 @@ def make_schedule(
     load_kw = np.where(curtailment_kw > 0, np.minimum(residual_kw, 0), residual_kw) - curtailment_kw
     load_kw += site.timeline["load_kw"][0] - site.timeline["generation_kw"][0]
 
-    is_bound = not settings.individual and not site.timeline["in_core_time"].all()
-    draft = _draft(within_core_time(document, site) if is_bound else document, load_kw, settings)
-    if is_bound and draft.result.missed_departures:
-        free = _draft(document, load_kw, settings)
-        if free.result.missing_kwh < draft.result.missing_kwh:
-            draft = free
+    draft = _draft(document, load_kw, settings.individual, settings.allow_negative_soc)
+    if not (settings.individual or site.timeline["in_core_time"].all()):
+        bound = _draft(within_core_time(document, site), load_kw, False, allow_negative_soc=True)
+        if bound.result.missing_kwh <= draft.result.missing_kwh + _TINY_KWH:
+            draft = bound
+        else:
             note = "The core standing time is too short, so the schedule counts on whole stays."
             warnings.warn(note, stacklevel=2)
+    if not settings.individual:
+        draft = _Draft(_rehearse(document, draft.result, settings.allow_negative_soc), {})
     if missed := draft.result.missed_departures:
         note = f"Departures that the schedule cannot serve: {missed}."
         warnings.warn(f"{note} They lack {draft.result.missing_kwh:.1f} kWh.", stacklevel=2)
@@ -91,23 +94,12 @@ def make_schedule(
 
 
 def _without_schedule(source: ScenarioSource) -> dict[str, Any]:
-    """A scenario under today's key names, with whole paths and without an earlier schedule."""
-    is_dict = isinstance(source, Mapping)
-    given = source if isinstance(source, Mapping) else read_json(source)
-    folder = (Path() if is_dict else Path(str(source)).parent).resolve()
-
-    def located(series: Any) -> Any:
-        has_file = series and series.get("csv_file")
-        return {**series, "csv_file": str(folder / series["csv_file"])} if has_file else series
-
+    """A scenario with its `components` under that name, with whole paths and without an earlier schedule."""
+    given = relocate({"scenario": source}, str, Path())["scenario"]
     try:
         document = {("components" if k == "constants" else k): v for k, v in given.items()}
         events = {k: v for k, v in (document.get("events") or {}).items() if v}
         events.pop("schedule_from_csv", None)
-        for group in events.keys() & _SERIES_GROUPS:
-            events[group] = {name: located(series) for name, series in events[group].items()}
-        if "energy_price_from_csv" in events:
-            events["energy_price_from_csv"] = located(events["energy_price_from_csv"])
         events["grid_operator_signals"] = [
             {k: v for k, v in signal.items() if k != "target"}
             for signal in events.get("grid_operator_signals", [])
@@ -141,7 +133,7 @@ def _read_grid(settings: GridSituation, steps: Steps) -> tuple[Floats, Floats]:
         return profile.window(0, steps.count)
 
     residual_kw = read(settings.column)
-    has_curtailment = any("curtail" in name.lower() for name in Table(settings).columns)
+    has_curtailment = any("curtail" in name.lower() for name in open_table(settings).columns)
     if not (settings.curtailment_column or has_curtailment):
         return residual_kw, np.zeros(steps.count)
     curtailment_kw = read(settings.curtailment_column or "curtail")
@@ -156,21 +148,39 @@ def _read_grid(settings: GridSituation, steps: Steps) -> tuple[Floats, Floats]:
     return residual_kw, np.abs(curtailment_kw)
 
 
-def _draft(document: dict[str, Any], load_kw: Floats, settings: GridSituation) -> _Draft:
+def _draft(
+    document: dict[str, Any], load_kw: Floats, individual: bool, allow_negative_soc: bool
+) -> _Draft:
     """Run the site so that it lowers the sum of the squares of `load_kw` and its flexible power."""
     options = {
         "HORIZON": _HORIZON_H,
         "perfect_foresight": True,
-        "ALLOW_NEGATIVE_SOC": settings.allow_negative_soc,
+        "ALLOW_NEGATIVE_SOC": allow_negative_soc,
     }
     site = Site(document, "balanced_market", options)
     # One more kW, drawn or fed in, costs as much as the load that it meets.
     moments = site.state.timeline[0]
     moments["price"], moments["price_slope"], moments["price_known"] = load_kw, 1.0, 0
     site.state.connectors["sells"] = True
-    names = site.scenario.names[: len(site.scenario.components.vehicles) * settings.individual]
+    names = site.scenario.names[: len(site.scenario.components.vehicles)] if individual else []
     vehicles_kw = np.empty((len(names), len(load_kw)))
     for step in range(len(load_kw)):
         site.run_to(step + 1)
         vehicles_kw[:, step] = site.state.units["power_kw"][: len(names)]
     return _Draft(site.result(), dict(zip(names, vehicles_kw, strict=True)))
+
+
+def _rehearse(document: dict[str, Any], planned: Result, allow_negative_soc: bool) -> Result:
+    """Replace a collective schedule by what the strategy makes of it, until the two agree.
+
+    The strategy shares the power in its own way, so a battery may lack what the plan takes from it.
+    """
+    for _ in range(_MOST_REHEARSALS):
+        site = Site(document, "schedule", {"ALLOW_NEGATIVE_SOC": allow_negative_soc})
+        moments = site.state.timeline[0]
+        moments["target_kw"], moments["target_known"] = planned.power_kw, 0
+        site.run_to(len(moments))
+        before, planned = planned, site.result()
+        if np.abs(planned.power_kw - before.power_kw).max() < _SETTLED_KW:
+            break
+    return planned

@@ -11,15 +11,15 @@ from pydantic import Field
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.ev_site.builders.calendar import Calendar
-from mosaik_flex.ev_site.builders.logs import Log, refuse, words
+from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
 from mosaik_flex.series import Table
-from mosaik_flex.series.units import find_unit, parse_unit
 
 _MOST_SESSION_KWH = 2000
 _MOST_LISTED = 5
 _TINY_KWH = 1e-6
+_KWH_PER = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 # Headers without their filler words. Logs with names of both ranks mean the first:
 # "Arrival" may be an hour of the day beside "Start".
 _HEADERS = {
@@ -33,11 +33,14 @@ _HEADERS = {
         "ende endzeit ladeende endtime stoptime",
         "departure abfahrt to bis",
     ),
-    "energy_column": ("energy energie energiemenge lademenge", "consumption verbrauch volume"),
+    "energy_column": (
+        "energy energyin energie energiemenge lademenge",
+        "consumption verbrauch volume",
+    ),
 }
 _FILLER = (
     "date time datetime timestamp at utc local session transaction charging "
-    "total delivered charged consumed in kwh wh mwh"
+    "total delivered charged consumed kwh wh mwh"
 )
 
 
@@ -58,7 +61,7 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
     Each session is a vehicle of its own, so that none inherits what another was not given.
     """
     settings = Sessions.parse({**parameters, "file": file}, "site_from_sessions")
-    table = settings.table()
+    table = open_table(settings)
     starts_s = table.times(_column(table, settings, "start_column"), settings.timezone)
     ends_s = table.times(_column(table, settings, "end_column"), settings.timezone)
     kwh = _energy_kwh(table, settings)
@@ -120,7 +123,7 @@ def _column(table: Table, settings: Sessions, option: str) -> str:
         return str(given)
     filler = _FILLER.split()
     cores = {
-        column: "".join(word for word in words(column.split("(")[0]) if word not in filler)
+        column: "".join(word for word in bare_words(column) if word not in filler)
         # A bare unit, as in kWhDelivered, names the energy too.
         or ("energy" if {"kwh", "wh"} & set(words(column)) else "")
         for column in table.columns
@@ -139,16 +142,10 @@ def _column(table: Table, settings: Sessions, option: str) -> str:
 
 def _energy_kwh(table: Table, settings: Sessions) -> Floats:
     column = _column(table, settings, "energy_column")
-    kwh = table.numbers(column)
-    headers = [header for header in table.columns if column.casefold() in header.casefold()]
-    header = min(headers, key=len, default=column)
-    unit = parse_unit(settings.energy_unit) if settings.energy_unit else find_unit(header)
-    if unit and unit.quantity != "energy":
-        raise InputError(
-            f"{settings.file}: the column {header!r} is in {unit.name}, which is no energy. "
-            "Set energy_column, or energy_unit."
-        )
-    kwh = kwh * (1000 * unit.size if unit else 1)
+    if settings.energy_unit:
+        kwh = table.numbers(column) * _KWH_PER[settings.energy_unit]
+    else:
+        kwh = table.numbers(column, "kWh")
     refuse(
         [
             f"{table.place(row)}: {kwh[row]:g} kWh is no session's energy. Give 0 to "

@@ -14,7 +14,7 @@ from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Floats
 from mosaik_flex.ev_site.builders.calendar import HOUR_S, Calendar
-from mosaik_flex.ev_site.builders.logs import Log, refuse, words
+from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip
 from mosaik_flex.ev_site.builders.stays import Depot, Stays
 from mosaik_flex.series import Table
@@ -62,7 +62,7 @@ class _Stay(NamedTuple):
 def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, Any]:
     """A SpiceEV scenario from a table with one row for each trip. The keywords are in `Trips`."""
     settings = Trips.parse({**parameters, "file": file}, "site_from_trips")
-    table = settings.table()
+    table = open_table(settings)
     kinds = table.text("vehicle_type")
     types = _read_types(settings, kinds, table)
     leaves_s = table.times("departure_time", settings.timezone)
@@ -106,8 +106,7 @@ def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, A
 
 def _column(table: Table, name: str) -> str | None:
     """An optional column. Only its whole name counts, as `soc` is a part of `delta_soc`."""
-    wanted = words(name)
-    return next((c for c in table.columns if words(c.split("[")[0].split("(")[0]) == wanted), None)
+    return next((header for header in table.columns if bare_words(header) == words(name)), None)
 
 
 def _read_types(settings: Trips, kinds: list[str], table: Table) -> dict[str, _VehicleType]:
