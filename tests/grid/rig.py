@@ -21,6 +21,7 @@ CONFIG = {
 class DeviceParameters(Parameters):
     wish_mw: Varying
     bid_mw: Varying | None = None
+    bids_within_limit: bool = False
     baseline_mw: float = 0.0
     down_mw: float = 0.0
     up_mw: float = 10.0
@@ -43,10 +44,12 @@ class Devices(FlexibleSimulator):
 
         wish = np.array([at(d.wish_mw, step) for d in self.devices])
         bid = [at(d.wish_mw if d.bid_mw is None else d.bid_mw, step + 1) for d in self.devices]
+        resigned = [d.bids_within_limit for d in self.devices]
+        bid = np.where(resigned, np.minimum(bid, signals.limit_mw), bid)
         base, down, up = np.array([(d.baseline_mw, d.down_mw, d.up_mw) for d in self.devices]).T
         power = np.minimum(np.maximum(base + wish, signals.floor_mw), signals.limit_mw)
         lowest, highest = base - down, base + up
-        return Delivery(power.clip(lowest, highest), base, wish, lowest, highest, np.array(bid))
+        return Delivery(power.clip(lowest, highest), base, wish, lowest, highest, bid)
 
 
 class Rig(Bench):
@@ -78,8 +81,12 @@ class Rig(Bench):
     def operate(self, **params):
         """Connect the operator to all that is placed, and return a log for each."""
         self.operator = self.start("grid_operator")
-        resources = connect_operator(self.world, self.placed, self.grid, self.operator, **params)
-        return [self.watch(r, "P_limit[MW]", "P_floor[MW]", "curtailed[MW]") for r in resources]
+        self.resources = connect_operator(
+            self.world, self.placed, self.grid, self.operator, **params
+        )
+        return [
+            self.watch(r, "P_limit[MW]", "P_floor[MW]", "curtailed[MW]") for r in self.resources
+        ]
 
     def series(self, eid, attribute):
         """The list that the run fills with one attribute of a part of the grid."""

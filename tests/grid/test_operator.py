@@ -94,6 +94,27 @@ def test_a_resource_that_takes_more_than_it_bid_is_held_too(rig):
     assert other[P][1] == pytest.approx(1, abs=0.02)
 
 
+def test_a_resource_that_plans_within_its_limit_keeps_its_share(rig):
+    net = lines((0, 1, 4))
+    rig.build(net=net)
+    modest, other = rig.device(1, 4.0, bids_within_limit=True), rig.device(1, 4.0)
+    rig.operate(net=net, **NO_MARGIN)
+    rig.run(8)
+    assert modest[P][1:] == other[P][1:] == near([2] * 7)
+
+
+def test_what_a_duty_needs_is_cut_last(rig):
+    net = lines((0, 1, 4))
+    rig.build(net=net)
+    dutiful, other = rig.device(1, [0, 5]), rig.device(1, [0, 5])
+    rig.operate(net=net, **NO_MARGIN)
+    rig.feed(rig.resources[0], "P_needed[MW]", [3.0, 5.0, None, None])
+    rig.run(4)
+    # First the one MW that is left, by two and five parts; then the duty alone; then halves.
+    assert dutiful[P][1:] == near([3 + 2 / 7, 4, 2])
+    assert other[P][1:] == pytest.approx([5 / 7, 0, 2], abs=0.02)
+
+
 def test_limits_hold_still_and_are_released_without_turning_back(rig):
     net = lines((0, 1, 4), km=10)
     pp.create_load(net, 1, 3.0, 0.5)
@@ -133,10 +154,11 @@ def test_a_rising_background_is_foreseen(rig):
     assert loading[3:] == pytest.approx([98] * 5, abs=0.3)
 
 
-def test_reactive_power_counts(rig):
+@pytest.mark.parametrize("bid_mw", [8.0, 0.0])
+def test_reactive_power_counts(rig, bid_mw):
     net = lines((0, 1, 4))
     rig.build(net=net)
-    power = rig.device(1, [1, 8, 8], power_factor=0.8)
+    power = rig.device(1, [1, 8, 8], bid_mw=bid_mw, power_factor=0.8)
     rig.operate(net=net, **NO_MARGIN)
     rig.run(3)
     assert power[P][1:] == near([3.2, 3.2])

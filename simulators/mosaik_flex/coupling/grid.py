@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from mosaik.scenario import ModelFactory
 
 _NEEDED = ("P[MW]", "P_min[MW]", "P_max[MW]", "P_limit[MW]")
-_REPORTED = ("P[MW]", "Q[MVar]", "P_min[MW]", "P_max[MW]", "bid", "baseline[MW]", "imbalance[MW]")
+_REPORTED = (
+    *("P[MW]", "Q[MVar]", "baseline[MW]", "imbalance[MW]"),
+    *("P_min[MW]", "P_max[MW]", "P_needed[MW]", "bid"),
+)
 _FIRST_LIMITS = {"P_limit[MW]": 1e6, "P_floor[MW]": -1e6}
 """For step 0. mosaik warns of None as initial data, and JSON has no infinity."""
 

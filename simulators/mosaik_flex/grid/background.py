@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.profile import Floats, Profile
 from mosaik_flex.grid.simbench import Shapes
 from mosaik_flex.network.source import Net
@@ -14,7 +13,7 @@ TABLES = ("load", "storage", "sgen", "gen")
 class Background:
     """P and Q of the elements in `TABLES`, side by side, before pandapower's `scaling`."""
 
-    def __init__(self, net: Net, clock: Clock, load: Profile, generation: Profile) -> None:
+    def __init__(self, net: Net, shapes: Shapes | None, load: Profile, generation: Profile) -> None:
         ends = np.cumsum([len(net[table]) for table in TABLES]).tolist()
         self.parts = {t: slice(e - len(net[t]), e) for t, e in zip(TABLES, ends, strict=True)}
         self._rated = np.zeros((2, ends[-1]))
@@ -26,7 +25,7 @@ class Background:
             (load, self.parts["load"]),
             (generation, slice(self.parts["sgen"].start, None)),
         )
-        self._shapes = Shapes(net, TABLES, clock) if net.get("profiles") else None
+        self._shapes = shapes
 
     def at(self, step: int) -> Floats:
         """MW in row 0 and MVar in row 1."""

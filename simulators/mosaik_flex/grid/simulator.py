@@ -13,9 +13,10 @@ from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.profile import Floats, Profile
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.grid import entities
-from mosaik_flex.grid.background import Background
+from mosaik_flex.grid.background import TABLES, Background
 from mosaik_flex.grid.entities import ELEMENTS
 from mosaik_flex.grid.parameters import GridParameters
+from mosaik_flex.grid.simbench import Shapes
 from mosaik_flex.network.source import Net
 
 _INPUTS = {
@@ -83,13 +84,14 @@ class GridSimulator(BaseSimulator):
         net = given.load()
         self.check(net)
         self._net = net
+        self._shapes = Shapes(net, TABLES, self.clock) if given.simbench else None
         grid = self.register(model, "Grid", couplers=entities.couplers(net))
         grid["children"] = [child for element in ELEMENTS for child in self._children(element)]
         return [grid]
 
     def begin(self) -> None:
         if self._net is not None:
-            self._background = Background(self._net, self.clock, *self._scales)
+            self._background = Background(self._net, self._shapes, *self._scales)
             self._solver = self.make_solver(self._net, self._background.parts)
 
     def advance(self, step: int, inputs: InputData) -> None:

@@ -15,6 +15,8 @@ from mosaik_flex.core.profile import Floats, Ints
 
 BEHIND = 0.05
 """A resource is behind a bottleneck if it has this share of the effect of one right at it."""
+_MOST_ASIDE = 0.99
+"""Where reactive power alone fills a branch, this keeps a narrow band of active power open."""
 
 
 class Ends(NamedTuple):
@@ -164,13 +166,25 @@ def find_bottlenecks(
     for end in range(count):
         node, active, reactive = ends.node[end], nodes + end, nodes + count + end
         mva_per_pu = bounds.loading * ends.rating_mva[end]
-        flow_mw = outlook.last[active] + wished[active]
-        flow_mvar = outlook.last[reactive] + wished[reactive]
         allowed_mva = mva_per_pu * (outlook.low[node] + wished[node])
-        # The rating is a circle in P and Q. Each direction gets the tangent near the wished flow.
-        sine = flow_mvar / max(allowed_mva, math.hypot(flow_mw, flow_mvar), 1e-12)
+        # The rating is a circle in P and Q, and the resources move the flow along a line. Each of
+        # its two crossings gets the circle's tangent as a row.
+        along = 0j
+        for resource in range(resources):
+            through = _effect(effects, places, active, resource)
+            if abs(through) > BEHIND:
+                span = math.copysign(down_mw[resource] + up_mw[resource], through)
+                along += span * complex(through, _effect(effects, places, reactive, resource))
+        if along == 0:
+            continue
+        along /= abs(along)
+        flow = complex(outlook.last[active], outlook.last[reactive])
+        flow += complex(wished[active], wished[reactive])
+        aside = (flow / along).imag / (mva_per_pu * outlook.last[node])
+        aside = min(max(aside, -_MOST_ASIDE), _MOST_ASIDE)
         for sign in (-1.0, 1.0):
-            cosine = sign * math.sqrt(max(0.0, 1 - sine * sine))
+            crossing = along * complex(sign * math.sqrt(1 - aside * aside), aside)
+            cosine, sine = crossing.real, crossing.imag
             room[rows] = allowed_mva - cosine * wished[active] - sine * wished[reactive]
             room[rows] -= _worst(outlook, active, cosine) + _worst(outlook, reactive, sine)
             for resource in range(resources):

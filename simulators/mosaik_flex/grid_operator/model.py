@@ -11,7 +11,9 @@ from mosaik_flex.grid_operator import kernels, sharing
 from mosaik_flex.grid_operator.circuit import Circuit, Phasors
 from mosaik_flex.grid_operator.parameters import Rules
 
-TOLERANCE_MW = 1e-9
+_TOLERANCE_MW = 1e-9
+_NEAR = 0.02
+"""A power within this share of a resource's range from its limit counts as at the limit."""
 
 
 class Reports(NamedTuple):
@@ -19,9 +21,14 @@ class Reports(NamedTuple):
 
     power_mw: Floats
     reactive_mvar: Floats
+    imbalance_mw: Floats
+    """NaN if it tells none."""
     min_mw: Floats
     max_mw: Floats
     wish_mw: Floats
+    """Infinite if it tells none."""
+    needed_mw: Floats
+    """The lowest power that breaks none of its duties, or NaN."""
 
 
 class Operator:
@@ -48,39 +55,62 @@ class Operator:
         self._outlook = kernels.Outlook(np.full(size, math.nan), *np.zeros((3, size)))
         rows = 2 * (len(circuit.meters) + len(circuit.ends.node))
         self._weights, self._room = np.empty((rows, len(nodes))), np.empty(rows)
+        self._wish, self._near = np.zeros((2, len(nodes)))
+        self._unlimited = np.full(len(nodes), math.inf), np.full(len(nodes), -math.inf)
+        self.limit_mw, self.floor_mw = self._unlimited
+        """For the step after the last decision. Infinite where a resource needs none."""
 
-    def decide(self, voltage: Phasors, reports: Reports) -> tuple[Floats, Floats]:
-        """Each resource's limit and floor for the next step, infinite where it needs none."""
+    def held_back(self, reports: Reports) -> Floats:
+        """The wanted power that the limits kept from each resource. Ask before deciding anew."""
+        power, limit = reports.power_mw, self.limit_mw
+        # A resource that tells no imbalance shows that it wanted more only by being at its limit.
+        guess = np.where(power >= limit - self._near, self._wish, power)
+        wanted = np.where(np.isnan(reports.imbalance_mw), guess, power - reports.imbalance_mw)
+        cut = np.where(wanted > limit, wanted - power, (wanted < self.floor_mw) * (power - wanted))
+        return np.where(cut > _TOLERANCE_MW, cut, 0.0)
+
+    def decide(self, voltage: Phasors, reports: Reports) -> None:
+        """Set the limits and floors for the next step."""
         ends, places = self._circuit.ends, self._places
         if self._effects is None:
             self._effects = self._circuit.effects(voltage, self._nodes)
         effects, outlook = self._effects, self._outlook
-        power, reactive, lowest, highest, wish = reports
+        power, reactive = reports.power_mw, reports.reactive_mvar
+        lowest, highest = reports.min_mw, reports.max_mw
         np.divide(reactive, power, out=places.q_per_p, where=np.abs(power) > 1e-6)
         kernels.measure(ends, voltage, self._state)
         kernels.look_ahead(self._state, effects, places, power, reactive, self._decay, outlook)
 
-        wish = np.minimum(np.maximum(wish, lowest), highest)
+        # One that plans within its limit bids just that. Taken at its word, it would get a share
+        # of a share in each step, so its earlier wish stands.
+        self._near = _NEAR * (highest - lowest)
+        wish = np.fmax(reports.wish_mw, reports.needed_mw).clip(lowest, highest)
+        resigned = np.abs(wish - self.limit_mw) <= self._near
+        self._wish = wish = np.where(resigned, self._wish.clip(wish, highest), wish)
         rows = kernels.find_bottlenecks(
             *(ends, effects, places, outlook, self._bounds),
             *(wish, wish - lowest, highest - wish, self._weights, self._room),
         )
         if not rows:
-            return np.full(len(wish), math.inf), np.full(len(wish), -math.inf)
-        limit, floor = self._share(self._weights[:rows], self._room[:rows], wish, lowest, highest)
-        limit[limit >= highest - TOLERANCE_MW] = math.inf
-        floor[(floor <= lowest + TOLERANCE_MW) | ~self._obeys_floor] = -math.inf
-        return limit, floor
+            self.limit_mw, self.floor_mw = self._unlimited
+            return
+        limit, floor = self._share(self._weights[:rows], self._room[:rows], wish, reports)
+        limit[limit >= highest - _TOLERANCE_MW] = math.inf
+        floor[(floor <= lowest + _TOLERANCE_MW) | ~self._obeys_floor] = -math.inf
+        self.limit_mw, self.floor_mw = limit, floor
 
     def _share(
-        self, weights: Floats, room: Floats, wish: Floats, lowest: Floats, highest: Floats
+        self, weights: Floats, room: Floats, wish: Floats, reports: Reports
     ) -> tuple[Floats, Floats]:
-        power = wish.copy()
-        top = np.where(self._obeys_floor, highest, wish)
-        # First all do less of what they wanted. Only then must one feed in, or consume, instead.
-        idle = np.minimum(np.maximum(0.0, lowest), top)
-        sharing.cut(weights, room, power, np.minimum(idle, wish), np.maximum(idle, wish))
-        sharing.cut(weights, room, power, lowest, np.where(power < wish, power, top))
+        power, lowest, highest = wish.copy(), reports.min_mw, reports.max_mw
+        if room.min() < 0:
+            top = np.where(self._obeys_floor, highest, wish)
+            idle = np.minimum(np.maximum(0.0, lowest), top)
+            needed = np.fmax(reports.needed_mw, lowest)
+            # From mild to harsh: do less, then do the opposite, and only then break a duty.
+            for low, high in ((np.maximum(idle, needed), idle), (needed, top), (lowest, top)):
+                high = np.where(power < wish, power, np.maximum(high, power))
+                sharing.cut(weights, room, power, np.minimum(low, power), high)
         down = np.where(self._obeys_floor, power - lowest, 0.0)
         limit, floor = power, power.copy()
         sharing.widen(weights, room, highest - power, down, limit, floor)

@@ -9,10 +9,9 @@ from mosaik_api_v3.types import CreateResult, InputData
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.core.simulator import BaseSimulator, Entities
 from mosaik_flex.grid_operator.circuit import Circuit, Phasors
-from mosaik_flex.grid_operator.model import TOLERANCE_MW, Operator, Reports
+from mosaik_flex.grid_operator.model import Operator, Reports
 from mosaik_flex.grid_operator.parameters import OperatorParameters, ResourceParameters
 
 
@@ -29,6 +28,7 @@ P, Q, P_MIN, P_MAX, BID, BASELINE, IMBALANCE = REPORTED = tuple(
         *(attrs.BID, attrs.BASELINE, attrs.IMBALANCE),
     )
 )
+NEEDED = Attribute("P_needed[MW]", "in", "MW", "The lowest next P that breaks no duty")
 LIMIT = Attribute(attrs.P_LIMIT.name, "out", "MW", "Upper limit on P in the next step, or None")
 FLOOR = Attribute(attrs.P_FLOOR.name, "out", "MW", "Lower limit on P in the next step, or None")
 CURTAILED = Attribute("curtailed[MW]", "out", "MW", "Wanted power that was held back in this step")
@@ -39,14 +39,18 @@ class Simulator(BaseSimulator):
 
     MODELS = (
         Model("Operator", OperatorParameters.names(), (VM, VA)),
-        Model("Resource", ResourceParameters.model_fields, (*REPORTED, LIMIT, FLOOR, CURTAILED)),
+        Model(
+            "Resource",
+            ResourceParameters.model_fields,
+            (*REPORTED, NEEDED, LIMIT, FLOOR, CURTAILED),
+        ),
     )
 
     def __init__(self) -> None:
         super().__init__()
         self._placed: list[ResourceParameters] = []
         self._sources: list[str] = []
-        self._totals_mwh = np.zeros((2, 0))
+        self._curtailed_mwh = np.zeros(0)
 
     @property
     def _resources(self) -> Entities:
@@ -74,11 +78,8 @@ class Simulator(BaseSimulator):
         return [self.register(model) for _ in range(num)]
 
     def begin(self) -> None:
-        count = len(self._placed)
-        self._limit, self._floor = np.full(count, math.inf), np.full(count, -math.inf)
-        self._wish = np.zeros(count)
-        self._totals_mwh = np.zeros((2, count))
-        if count:
+        self._curtailed_mwh = np.zeros(len(self._placed))
+        if self._placed:
             nodes = np.array([self._circuit.node_of[resource.bus] for resource in self._placed])
             floors = np.array([resource.obeys_floor for resource in self._placed])
             self._operator = Operator(self._circuit, self._rules, self.clock.step_h, nodes, floors)
@@ -87,26 +88,26 @@ class Simulator(BaseSimulator):
         resources = self._resources
         if not resources:
             return
-        reports = self._reports(inputs)
-        curtailed = self._account(reports.power_mw, resources.numbers(inputs, IMBALANCE))
-        self._limit, self._floor = self._operator.decide(self._voltage(inputs), reports)
-        self._wish = reports.wish_mw
+        operator, reports = self._operator, self._reports(inputs)
+        curtailed = operator.held_back(reports)
+        self._curtailed_mwh += curtailed * self.clock.step_h
+        operator.decide(self._voltage(inputs), reports)
         resources.publish(CURTAILED, curtailed)
-        for attribute, values in ((LIMIT, self._limit), (FLOOR, self._floor)):
+        for attribute, values in ((LIMIT, operator.limit_mw), (FLOOR, operator.floor_mw)):
             resources.publish(attribute, [v if math.isfinite(v) else None for v in values.tolist()])
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        totals = zip(self._resources.eids, *self._totals_mwh.tolist(), strict=False)
-        return {eid: {"curtailed_mwh": cut, "beyond_limit_mwh": over} for eid, cut, over in totals}
+        totals = zip(self._resources.eids, self._curtailed_mwh.tolist(), strict=False)
+        return {eid: {"curtailed_mwh": total} for eid, total in totals}
 
     def _reports(self, inputs: InputData) -> Reports:
         resources = self._resources
-        needed = (P, P_MIN, P_MAX)
-        values = np.array([resources.numbers(inputs, attribute) for attribute in needed])
+        required = (P, P_MIN, P_MAX)
+        values = np.array([resources.numbers(inputs, attribute) for attribute in required])
         if not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(
-                f"{self.sid}.{resources.eids[column]}: {needed[row].name} received no finite "
+                f"{self.sid}.{resources.eids[column]}: {required[row].name} received no finite "
                 "number. Connect it to the resource, as connect_operator does."
             )
         power, lowest, highest = values
@@ -115,22 +116,15 @@ class Simulator(BaseSimulator):
             wish = resources.numbers(inputs, BASELINE, 0.0) + bids
         except (TypeError, KeyError):
             raise InputError(f"{self.sid}: a bid is no dict with a number 'power_mw'.") from None
-        lowest = np.minimum(lowest, highest)
-        reactive = resources.numbers(inputs, Q, 0.0)
-        return Reports(power, reactive, lowest, highest, np.fmin(wish, highest))
-
-    def _account(self, power: Floats, imbalance: Floats) -> Floats:
-        """The power that the limits of this step held back."""
-        limit, floor = self._limit, self._floor
-        # A resource that tells no imbalance shows that it wanted more only by being at its limit.
-        guess = np.where(power >= limit - 1e3 * TOLERANCE_MW, self._wish, power)
-        wanted = np.where(np.isnan(imbalance), guess, power - imbalance)
-        held = (wanted - power) * ((wanted > limit) * 1.0 - (wanted < floor))
-        curtailed = np.maximum(held, 0.0) + 0.0
-        self._totals_mwh[0] += curtailed * self.clock.step_h
-        beyond = np.maximum(np.maximum(power - limit, floor - power), 0.0)
-        self._totals_mwh[1] += beyond * self.clock.step_h
-        return curtailed
+        return Reports(
+            power,
+            resources.numbers(inputs, Q, 0.0),
+            resources.numbers(inputs, IMBALANCE),
+            np.minimum(lowest, highest),
+            highest,
+            np.fmin(wish, math.inf),
+            resources.numbers(inputs, NEEDED),
+        )
 
     def _voltage(self, inputs: InputData) -> Phasors:
         (eid,) = self.entities["Operator"].eids

@@ -30,12 +30,13 @@ def read_network(path: Path) -> pandapower.pandapowerNet:
     try:
         content = document["_object"]
         content = json.loads(content) if isinstance(content, str) else content
-        tables = {
+        parts = {
             name: _table(value) if _is_table(value) else _plain(value)
             for name, value in content.items()
-            if name != "controller" and (_is_table(value) or _plain(value) is not None)
+            if name not in ("controller", "_module", "_class")
         }
-        safe = {"_module": _NET[0], "_class": _NET[1], "_object": tables}
+        kept = {name: value for name, value in parts.items() if value is not None}
+        safe = {"_module": _NET[0], "_class": _NET[1], "_object": kept}
         net = pandapower.from_json_string(json.dumps(safe), convert=True)
     except Exception as error:
         # A damaged file makes pandapower and pandas raise errors of every kind.

@@ -1,0 +1,181 @@
+"""Where networks come from, and that a network file is only data."""
+
+import json
+import random
+import sys
+
+import numpy as np
+import pandapower as pp
+import pandapower.control
+import pandas as pd
+import pytest
+
+from mosaik_flex import InputError
+from mosaik_flex.core.clock import Clock
+from mosaik_flex.grid.simbench import Shapes
+from mosaik_flex.network.source import NetworkSource
+from tests.grid.networks import everything, lines
+from tests.grid.rig import OURS, Rig
+
+SIMBENCH = "1-LV-rural1--2-sw"
+
+
+def load(**params):
+    return NetworkSource.parse(params, "Grid").load()
+
+
+def voltages(net):
+    pp.runpp(net, numba=False)
+    return net.res_bus.vm_pu.fillna(0).tolist()
+
+
+def test_a_file_gives_the_same_power_flow(tmp_path):
+    net = everything()
+    expected = voltages(net)
+    pandapower.control.ConstControl(net, "load", "p_mw", [7])
+    path = tmp_path / "grid.json"
+    path.write_text(pp.to_json(net), encoding="utf-8-sig")
+    assert voltages(load(json=path)) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_workbook_gives_the_same_power_flow(tmp_path):
+    net = lines((0, 1, 9))
+    pp.create_load(net, 1, 2.0)
+    # What pandapower.to_excel does, without its need for XlsxWriter.
+    with pd.ExcelWriter(tmp_path / "grid.xlsx", engine="openpyxl") as writer:
+        for name, table in pp.io_utils.to_dict_of_dfs(net).items():
+            table.to_excel(writer, sheet_name=name)
+    assert voltages(load(xlsx=tmp_path / "grid.xlsx")) == pytest.approx(voltages(net))
+
+
+@pytest.mark.parametrize("place", ["top", "std_types", "cell"])
+def test_a_file_cannot_have_a_module_imported(tmp_path, monkeypatch, place):
+    module = f"canary_{place}"
+    (tmp_path / f"{module}.py").write_text("def sing(): pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    canary = {"_module": module, "_class": "function", "_object": "sing"}
+    document = json.loads(pp.to_json(lines((0, 1, 9))))
+    content = document["_object"]
+    if place == "cell":
+        cells = json.loads(content["bus"]["_object"])
+        cells["data"][0][cells["columns"].index("zone")] = canary
+        content["bus"]["_object"] = json.dumps(cells)
+    else:
+        (content if place == "top" else content["std_types"])["extra"] = canary
+    path = tmp_path / "grid.json"
+    path.write_text(json.dumps(document))
+
+    assert len(load(json=path).bus) == 2
+    assert module not in sys.modules
+    # The same file does reach the module through pandapower's own reader.
+    pp.from_json(str(path))
+    assert sys.modules.pop(module)
+
+
+def test_a_file_cannot_have_another_file_read(tmp_path):
+    document = json.loads(pp.to_json(lines((0, 1, 9))))
+    (tmp_path / "other.json").write_text(document["_object"]["bus"]["_object"])
+    document["_object"]["bus"]["_object"] = str(tmp_path / "other.json")
+    (tmp_path / "grid.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=r"grid\.json: is damaged"):
+        load(json=tmp_path / "grid.json")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("[1]", "is no pandapower network"), ("{", "is not valid JSON"), (None, r"grid\.json")],
+)
+def test_a_bad_file_is_named(tmp_path, text, message):
+    if text is not None:
+        (tmp_path / "grid.json").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load(json=tmp_path / "grid.json")
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({}, "exactly one of"),
+        ({"json": "a", "simbench": "b"}, "exactly one of"),
+        ({"net": "cigre"}, "Give a pandapowerNet"),
+        ({"network_function": "create_cigre_mv"}, "Did you mean 'create_cigre_network_mv'"),
+        ({"network_function": "from_json"}, "has no 'from_json'"),
+        ({"network_function": "case9", "params": {"ref_bus_idx": 1, "x": 1}}, "case9 refuses"),
+        ({"net": pp.create_empty_network()}, "no external grid"),
+    ],
+)
+def test_a_wrong_source_is_refused(params, message):
+    with pytest.raises(InputError, match=message):
+        load(**params)
+
+
+def test_a_random_network_is_always_the_same():
+    cables = []
+    for seed in (1, 2):
+        random.seed(seed)
+        cables.append(load(network_function="create_kerber_vorstadtnetz_kabel_1").line.std_type)
+        assert random.random() == random.Random(seed).random()
+    assert cables[0].equals(cables[1])
+
+
+def numbered_shapes(start_date, step_size=900):
+    """Shapes whose factor is the number of the quarter hour in SimBench's year."""
+    net = lines((0, 1, 9))
+    pp.create_sgen(net, 1, 1.0, profile="PV")
+    net["profiles"] = {"renewables": pd.DataFrame({"PV": np.arange(366 * 96.0)})}
+    return Shapes(net, ["sgen"], Clock.of(start_date, step_size))
+
+
+@pytest.mark.parametrize(
+    ("start_date", "day", "quarter"),
+    [
+        (None, 0, 0),
+        ("2016-01-03T00:15:00+01:00", 2, 1),
+        # Monday 3 June 2024 takes Monday 6 June 2016; Monday 1 January takes 4 January.
+        ("2024-06-03T12:00:00+01:00", 157, 48),
+        ("2024-01-01T00:00:00+01:00", 3, 0),
+        ("2026-01-01T00:00:00+01:00", 6, 0),
+    ],
+)
+def test_simbench_profiles_start_on_the_nearest_day_with_that_weekday(start_date, day, quarter):
+    assert numbered_shapes(start_date).at(0).tolist() == [[96 * day + quarter], [1]]
+
+
+def test_simbench_profiles_keep_their_energy_at_any_step():
+    assert numbered_shapes(None, 3600).at(1)[0, 0] == pytest.approx(np.mean([4, 5, 6, 7]))
+    assert [numbered_shapes(None, 600).at(step)[0, 0] for step in range(3)] == pytest.approx(
+        [0, 0.5, 1]
+    )
+
+
+def test_simbench_profiles_go_on_with_the_next_weekday_after_their_year():
+    assert numbered_shapes(None).at(366 * 96)[0, 0] == (366 - 52 * 7) * 96
+
+
+@pytest.mark.parametrize("backend", OURS)
+def test_a_simbench_grid_follows_its_profiles(backend):
+    simbench = pytest.importorskip("simbench")
+    with Rig(start_date="2016-06-01T12:00:00+01:00") as rig:
+        rig.build(backend, simbench=SIMBENCH)
+        logs = [rig.series(eid, "Vm[pu]") for eid in rig.parts if eid.startswith("Bus")]
+        rig.run(2)
+    net = load(simbench=SIMBENCH)
+    profiles = simbench.get_absolute_values(net, profiles_instead_of_study_cases=True)
+    assert len(net.storage)
+    for step in range(2):
+        for (table, column), values in profiles.items():
+            if len(net[table]):
+                net[table][column] = values.iloc[152 * 96 + 48 + step]
+        assert [log[step] for log in logs] == pytest.approx(voltages(net), abs=1e-5)
+
+
+def test_an_unknown_simbench_code_gets_a_suggestion():
+    pytest.importorskip("simbench")
+    with pytest.raises(InputError, match="Did you mean '1-LV-rural1--0-sw'"):
+        load(simbench="1-LV-rural1-0-sw")
+
+
+def test_without_simbench_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "simbench", None)
+    with pytest.raises(InputError, match=r"mosaik-flex\[simbench\]"):
+        load(simbench="1-MV-urban--0-sw")
