@@ -27,11 +27,12 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
     status = np.zeros(1, records.STATUS)
     status["step_h"], status["replan_steps"] = steps.step_h, steps.within(_REPLAN_H)
     status["vehicles"], status["tolerance"] = len(scenario.components.vehicles), options.EPS
+    status["day_steps"] = steps.within(24)
     status["allows_negative"] = options.ALLOW_NEGATIVE_SOC
     status["resets_negative"] = options.RESET_NEGATIVE_SOC
     status["award_kw"], status["limit_kw"], status["floor_kw"] = math.nan, math.inf, -math.inf
 
-    horizon = int(connectors["horizon"].max())
+    horizon = int(connectors["reach"].max())
     arrivals = scenario.events["step"][scenario.events["kind"] == records.ARRIVAL]
     ahead = np.searchsorted(arrivals, arrivals + horizon) - np.arange(len(arrivals))
     jobs = len(units) + int(ahead.max(initial=0))
@@ -51,6 +52,7 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
         slots=np.zeros(horizon, records.SLOT),
         ramps=np.zeros((horizon, RAMPS_PER_SLOT), records.RAMP),
         knots=np.zeros((2 * RAMPS_PER_SLOT + 2) * (horizon + 1), records.KNOT),
+        stays=np.zeros(jobs, records.STAY),
         jobs=np.zeros(jobs, records.JOB),
         order=np.zeros(jobs, np.int64),
         keys=np.zeros(jobs),
@@ -86,6 +88,9 @@ def _set_up(
 
     connector["knows_signals"] = foresees(code in _FORESEEING_SIGNALS)
     connector["knows_vehicles"] = foresees(code == records.PEAK_SHAVING)
+    # A stay that begins within the horizon is planned to its end.
+    reach = connector["horizon"] * (2 if connector["knows_vehicles"] else 1)
+    connector["reach"] = min(reach, steps.count)
     if foresees(code in _FORESEEING_LOAD):
         moments["expected_load_kw"] = moments["load_kw"]
     connector["load_error_kw"] = 2 * np.std(moments["load_kw"] - moments["expected_load_kw"])

@@ -64,7 +64,8 @@ class Overrides:
         for index in range(len(self._timeline)):
             self.set_values("price", index, price)
             self.set_values("price_slope", index, slope)
-        self._sells[:] = True
+        if not self._sells[0]:
+            self._sells[:] = self._site.state.connectors["stale"] = True
 
     def close_step(self) -> set[str]:
         """Withdraw the inputs that did not come again. Return the fields that have changed."""

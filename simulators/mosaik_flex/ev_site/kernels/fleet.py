@@ -158,7 +158,7 @@ def assess_units(state: State, connector: Record, step: int) -> None:
             must_kw = power_for(unit, latest + lost * (steps - 1) - unit.soc, step_h)
             unit.must_kw = min(max(must_kw, unit.least_kw), unit.most_kw)
             if lacking > 0 and unit.most_kw > 0:
-                unit.slack = min(unit.slack, (-must_kw / unit.most_kw + 1))
+                unit.slack = min(unit.slack, 1 - must_kw / unit.most_kw)
 
 
 @lean_kernel

@@ -18,6 +18,7 @@ _IN_WINDOW, _WAITING_IN_WINDOW, _OUTSIDE_WINDOW, _PEAK_OUTSIDE_WINDOW = 0.1, 0.0
 _OFF_PEAK, _UNDER_PEAK, _KEPT_FOR_PEAK, _OVER_PEAK = 1e-4, 2e-3, 3e-3, 1e-2
 _CAP_MARGIN = 2e-3
 """Plans stay this share below the cap, as they approach it from above."""
+_STEEPNESS = 4 / _CAP_MARGIN
 
 
 @lean_kernel
@@ -72,22 +73,24 @@ def weigh_job(
     """Say what spare charge is worth to a job, and how it breaks ties."""
     tie = _TIE * scale
     job.priced_efficiency = unit.efficiency
-    job.steepness = scale / (_CAP_MARGIN * max(connector.rating_kw, 1.0)) * 4
-    job.spare_value = 0.0
+    job.steepness = _STEEPNESS * scale / max(connector.rating_kw, 1.0)
+    job.spare_value, job.wear = 0.0, 4 * tie
     if connector.strategy == MARKET:
-        threshold = connector.threshold
-        job.spare_value = (max(threshold, 0.0) if job.discharges else threshold) / unit.efficiency
+        threshold = max(connector.threshold, 0.0) if unit.can_discharge else connector.threshold
+        job.spare_value = threshold / unit.efficiency
     elif connector.strategy in (PEAK_SHAVING, PEAK_WINDOW):
         # A loss is worth taking for any lower peak.
-        job.priced_efficiency = 1.0
-        job.steepness = 4 / _CAP_MARGIN
+        job.priced_efficiency, job.wear = 1.0, 0.0
+        job.steepness = _STEEPNESS
         if connector.strategy == PEAK_WINDOW:
-            tie = _TIE * _OFF_PEAK * 1e3
+            tie = _OFF_PEAK / 10
         if unit.is_battery:
             is_shaving = connector.strategy == PEAK_SHAVING
             job.spare_value = connector.peak_kw - 3 * tie if is_shaving else _KEPT_FOR_PEAK
-    elif unit.is_battery:
-        job.spare_value = 2 * _IN_WINDOW / unit.efficiency
+    else:
+        # Flattening the load outside the windows is not worth a cycle.
+        job.wear = _PEAK_OUTSIDE_WINDOW
+        if unit.is_battery:
+            job.spare_value = 2 * _IN_WINDOW / unit.efficiency
     job.evenness = tie / max(typical_kw, 1e-3)
     job.spare_value += 2 * tie
-    job.wear = 4 * tie if job.priced_efficiency < 1 or not unit.is_battery else 0.0

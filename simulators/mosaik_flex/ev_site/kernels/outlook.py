@@ -12,7 +12,10 @@ _USABLE_SHARE = 0.95
 
 @lean_kernel
 def look_ahead(state: State, index: int, step: int) -> int:
-    """Fill `slots` from this step on, and return how many. Signals hold until announced."""
+    """Fill `slots` from this step on, and return how many.
+
+    A signal holds until the next is announced. Beyond the horizon, the day before repeats.
+    """
     connector = state.connectors[index]
     count = min(connector.horizon, state.timeline.shape[1] - step)
     known = step + count if connector.knows_signals else step
@@ -33,7 +36,11 @@ def look_ahead(state: State, index: int, step: int) -> int:
         slot.cap_kw = min(cap_kw, connector.held_limit_kw)
         slot.feed_cap_kw = cap_kw
         slot.price, slot.target_kw, slot.window = price, target_kw, window
-    return count
+    reach = min(connector.reach, state.timeline.shape[1] - step)
+    day = state.status[0].day_steps
+    for ahead in range(count, reach):
+        state.slots[ahead] = state.slots[ahead - day if ahead >= day else ahead - 1]
+    return reach
 
 
 @lean_kernel

@@ -2,18 +2,13 @@
 
 import math
 
-from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, latest_soc, soc_change
-from mosaik_flex.ev_site.kernels.fleet import known_departure, self_discharge
+from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, soc_change
 from mosaik_flex.ev_site.kernels.goals import price_slots, weigh_job
+from mosaik_flex.ev_site.kernels.jobs import list_jobs
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum
 from mosaik_flex.ev_site.kernels.records import (
-    ARRIVAL,
-    DEPARTURE,
     FLEX_GREEDY,
     FLEX_NEEDY,
-    NOWHERE,
-    PEAK_SHAVING,
-    PEAK_WINDOW,
     Record,
     State,
     lean_kernel,
@@ -71,18 +66,17 @@ def _has_news(state: State, index: int, step: int, count: int) -> bool:
 def _replan(state: State, index: int, step: int, count: int) -> None:
     connector, width = state.connectors[index], state.plan.shape[1]
     scale = price_slots(state.slots, state.timeline[index, step:], connector, count)
-    jobs = _list_jobs(state, index, step, count)
+    jobs = list_jobs(state, index, step, count)
     # These serve vehicles in an order, which a newcomer upsets.
     afresh = connector.reordered and connector.strategy in (FLEX_GREEDY, FLEX_NEEDY)
     for ahead in range(count):
         state.slots[ahead].total_kw = state.slots[ahead].base_kw
     for number in range(jobs):
         job = state.jobs[number]
-        unit = state.units[job.unit]
-        typical_kw = min(state.points[unit.charge_first, 1], job.station_kw)
-        weigh_job(job, unit, connector, scale, typical_kw)
+        unit, stay = state.units[job.unit], state.stays[job.first_stay]
+        weigh_job(job, unit, connector, scale, stay.station_kw)
         state.order[number] = number
-        state.keys[number] = job.final_kwh if connector.strategy == FLEX_NEEDY else job.end
+        state.keys[number] = stay.final_kwh if connector.strategy == FLEX_NEEDY else stay.end
         if unit.is_battery:
             state.keys[number] = math.inf
         column = (step + job.first) % width
@@ -111,75 +105,6 @@ def _replan(state: State, index: int, step: int, count: int) -> None:
 
 
 @lean_kernel
-def _list_jobs(state: State, index: int, step: int, count: int) -> int:
-    """Fill `jobs` with the batteries, the vehicles present and those announced."""
-    connector = state.connectors[index]
-    sees_to = step + count if connector.knows_vehicles else step
-    may_discharge = connector.strategy not in (PEAK_SHAVING, PEAK_WINDOW)
-    jobs = 0
-    for place in range(connector.first, connector.end):
-        member = state.members[place]
-        unit, job = state.units[member], state.jobs[jobs]
-        if unit.is_battery or unit.admitted:
-            job.unit, job.first, job.soc, job.station_kw = member, 0, unit.soc, unit.station_kw
-            job.discharges = unit.is_battery or (may_discharge and unit.least_kw < 0)
-            leaves = count if unit.is_battery else unit.deadline - step
-            _bound_job(state, job, unit.desired_soc, leaves, count)
-            jobs += 1
-
-    for vehicle in range(state.status[0].vehicles):
-        unit = state.units[vehicle]
-        soc, desired, free_from = unit.soc, unit.desired_soc, 0
-        is_plugged = unit.station != NOWHERE
-        if is_plugged:
-            free_from = unit.deadline - step
-        following = unit.next_event
-        while following != NOWHERE and jobs < len(state.jobs):
-            event = state.events[following]
-            if event.step >= step + count or (event.known > step and event.step > sees_to):
-                break
-            following = event.following
-            if event.kind == DEPARTURE and is_plugged:
-                soc, is_plugged = max(soc, desired), False
-            if not math.isnan(event.desired_soc):
-                desired = event.desired_soc
-            if event.kind != ARRIVAL:
-                continue
-            soc += 0.0 if math.isnan(event.trip_soc) else event.trip_soc
-            is_plugged = event.station >= 0
-            first = max(event.step - step, free_from)
-            if is_plugged and state.stations[event.station].connector == index and first < count:
-                leaves = known_departure(state, following, event.departure, step, sees_to) - step
-                if leaves > first:
-                    job = state.jobs[jobs]
-                    job.unit, job.first, job.soc, job.discharges = vehicle, first, soc, False
-                    job.station_kw = state.stations[event.station].max_kw
-                    _bound_job(state, job, desired, leaves, count)
-                    free_from = leaves
-                    jobs += 1
-    return jobs
-
-
-@lean_kernel
-def _bound_job(state: State, job: Record, desired: float, leaves: int, count: int) -> None:
-    unit, step_h = state.units[job.unit], state.status[0].step_h
-    job.end = min(leaves, count)
-    job.gain_h, job.loss_h = step_h * unit.efficiency, step_h / unit.efficiency
-    lost = self_discharge(unit, max(job.soc, desired)) if max(job.soc, desired) > 0 else 0.0
-    job.drain_kwh = lost * unit.capacity_kwh
-    if leaves > count and desired > job.soc:
-        # The part of the stay beyond the horizon takes its share.
-        share = (count - job.first) / (leaves - job.first)
-        latest = latest_soc(state.points, unit, desired, job.station_kw, (leaves - count) * step_h)
-        desired = max(job.soc + share * (desired - job.soc), latest)
-    job.most_kwh = (1 - job.soc) * unit.capacity_kwh
-    job.final_kwh = min((desired - job.soc) * unit.capacity_kwh, job.most_kwh)
-    job.least_kwh = -math.inf
-    if job.discharges:
-        job.least_kwh = min(unit.floor_soc - job.soc, 0.0) * unit.capacity_kwh - job.drain_kwh
-
-
-@lean_kernel
 def _answer(state: State, job: Record, step: int) -> float:
     """Plan one job anew, and return its largest change as a share of its power."""
     width = state.plan.shape[1]
@@ -188,11 +113,19 @@ def _answer(state: State, job: Record, step: int) -> float:
         slot = state.slots[ahead]
         slot.power_kw = state.plan[job.unit, column]
         slot.others_kw = slot.total_kw - slot.power_kw
-        slot.most_kw = job.station_kw
-        slot.least_kw = 0.0
-        if job.discharges:
-            slot.least_kw = max(min(-slot.feed_cap_kw - slot.others_kw, 0.0), -job.station_kw)
+        slot.most_kw = slot.least_kw = slot.drain_kwh = 0.0
+        slot.least_kwh = -math.inf
         column = column + 1 if column + 1 < width else 0
+    for number in range(job.first_stay, job.end_stay):
+        stay = state.stays[number]
+        for ahead in range(stay.first, stay.end):
+            slot = state.slots[ahead]
+            slot.most_kw, slot.least_kwh = stay.station_kw, stay.least_kwh
+            slot.drain_kwh = stay.drain_kwh
+            if stay.discharges:
+                slot.least_kw = max(min(-slot.feed_cap_kw - slot.others_kw, 0.0), -stay.station_kw)
+        state.slots[stay.first].drain_kwh += stay.trip_kwh
+        state.slots[stay.end - 1].least_kwh = max(stay.least_kwh, stay.final_kwh)
 
     _fit_to_curves(state, job)
     for _ in range(_TAPER_ROUNDS):
@@ -221,11 +154,12 @@ def _fit_to_curves(state: State, job: Record) -> bool:
     fits = True
     for ahead in range(job.first, job.end):
         slot = state.slots[ahead]
-        if soc != rated_soc:
+        soc -= slot.drain_kwh / unit.capacity_kwh
+        if soc != rated_soc and not (unit.has_flat_curves and ahead > job.first):
             rated_soc = soc
             # Full and empty are no matter of power: `plan_store` minds them.
             most_kw = charge_kw(state.points, unit, soc, math.inf, math.inf, step_h)
-            if job.discharges:
+            if state.stays[job.first_stay].discharges:
                 least_kw = -discharge_kw(state.points, unit, soc, -math.inf, math.inf, step_h)
         slot.most_kw, slot.least_kw = min(slot.most_kw, most_kw), max(slot.least_kw, least_kw)
         if slot.power_kw != 0 and not unit.has_flat_curves:

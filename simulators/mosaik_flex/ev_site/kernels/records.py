@@ -97,6 +97,7 @@ CONNECTOR = _layout(
     rating_kw=float,
     strategy=int,
     horizon=int,
+    reach=int,  # Of its plans, which may guess beyond the horizon.
     threshold=float,
     knows_signals=bool,
     knows_vehicles=bool,
@@ -120,7 +121,8 @@ CONNECTOR = _layout(
     # The band of the step that is about to be delivered, with the baseline.
     base_kw=float,
     lowest_kw=float,
-    needed_kw=float,
+    needed_kw=float,  # Of the units alone.
+    kept_kw=float,
     wish_kw=float,
     highest_kw=float,
     goal_kw=float,
@@ -169,6 +171,8 @@ SLOT = _layout(
     others_kw=float,
     least_kw=float,
     most_kw=float,
+    least_kwh=float,
+    drain_kwh=float,
     power_kw=float,
     ramps=int,
     value_if_empty=float,
@@ -179,22 +183,31 @@ RAMP = _layout(start=float, end=float, kw=float)
 KNOT = _layout(value=float, bend=float)
 SEEN = _layout(base_kw=float, cap_kw=float, price=float, window=float)
 
+STAY = _layout(
+    # Slots in which a unit is plugged in. Energies count from the start of its job.
+    first=int,
+    end=int,
+    station_kw=float,
+    discharges=bool,
+    trip_kwh=float,  # Spent since the stay before.
+    drain_kwh=float,  # In each slot.
+    least_kwh=float,
+    final_kwh=float,
+)
+
 JOB = _layout(
-    # One stay of a vehicle, or a battery over the horizon. Energies count from its start.
+    # A unit's stays at one connector, with no other stay between them.
     unit=int,
+    first_stay=int,
+    end_stay=int,
     first=int,
     end=int,
     soc=float,
-    station_kw=float,
-    discharges=bool,
-    least_kwh=float,
     most_kwh=float,
-    final_kwh=float,
-    drain_kwh=float,
     gain_h=float,  # kWh stored in a step for each kW charged.
     loss_h=float,
     priced_efficiency=float,
-    spare_value=float,  # Of a kWh beyond `final_kwh`.
+    spare_value=float,  # Of a kWh beyond what is needed at the end.
     evenness=float,
     steepness=float,
     wear=float,
@@ -203,6 +216,7 @@ JOB = _layout(
 STATUS = _layout(
     step_h=float,
     replan_steps=int,
+    day_steps=int,
     vehicles=int,
     allows_negative=bool,
     resets_negative=bool,
@@ -257,6 +271,7 @@ class State(NamedTuple):
     slots: Records
     ramps: Records
     knots: Records
+    stays: Records
     jobs: Records
     order: Ints
     keys: Floats

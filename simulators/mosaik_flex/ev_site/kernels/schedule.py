@@ -23,7 +23,7 @@ def ask_by_schedule(
         unit = state.units[index]
         if connector.strategy != COLLECTIVE:
             unit.ask_kw = _own_schedule_kw(state, index, step)
-        elif unit.soc < unit.desired_soc and unit.most_kw > 0:
+        elif unit.soc < unit.desired_soc and unit.most_kw > 0 and not connector.is_crowded:
             unit.slack = _scheduled_slack(state, unit, min(unit.deadline - step, count))
         unit.ask_kw = max(unit.ask_kw, unit.must_kw)
         round_to_minimum(state, unit)

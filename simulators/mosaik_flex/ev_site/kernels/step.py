@@ -1,6 +1,5 @@
 """One step of a site: events act, strategies ask, and the limits decide."""
 
-import math
 
 from mosaik_flex.ev_site.kernels.fleet import admit_vehicles, apply_events, assess_units
 from mosaik_flex.ev_site.kernels.limits import (
@@ -26,6 +25,7 @@ from mosaik_flex.ev_site.kernels.records import (
 )
 from mosaik_flex.ev_site.kernels.rules import ask_by_rule
 from mosaik_flex.ev_site.kernels.schedule import ask_by_schedule
+from mosaik_flex.ev_site.kernels.sharing import share_out
 
 _OFF_PLAN_KW = 1e-3
 
@@ -102,65 +102,10 @@ def offer(state: State, step: int) -> None:
 
 
 @lean_kernel
-def _share_out(state: State) -> None:
-    """Turn the site's award, floor and limit into a goal and a limit for each connector.
-
-    Each connector moves by the same share of what it could.
-    """
-    status, count = state.status[0], len(state.connectors)
-    total_kw = base_kw = rise_kw = spare_kw = rest_kw = 0.0
-    for index in range(count):
-        connector = state.connectors[index]
-        connector.highest_kw = max(
-            min(connector.highest_kw, connector.limit_kw), connector.lowest_kw
-        )
-        connector.goal_kw = min(connector.wish_kw, connector.highest_kw)
-        total_kw += connector.goal_kw
-        base_kw += connector.base_kw
-        rise_kw += connector.highest_kw - connector.goal_kw
-        needed_kw = min(state.report[index + 1].needed_kw, connector.goal_kw)
-        spare_kw += connector.goal_kw - needed_kw
-        rest_kw += needed_kw - connector.lowest_kw
-
-    wanted_total_kw = total_kw if math.isnan(status.award_kw) else base_kw + status.award_kw
-    change_kw = min(max(wanted_total_kw, status.floor_kw), status.limit_kw) - total_kw
-    forced_kw = total_kw - spare_kw - status.limit_kw
-    for index in range(count):
-        connector = state.connectors[index]
-        needed_kw = min(state.report[index + 1].needed_kw, connector.goal_kw)
-        if change_kw > 0 and rise_kw > 0:
-            connector.goal_kw += (connector.highest_kw - connector.goal_kw) * min(
-                change_kw / rise_kw, 1.0
-            )
-        elif change_kw < 0 and spare_kw > 0:
-            connector.goal_kw -= (connector.goal_kw - needed_kw) * min(-change_kw / spare_kw, 1.0)
-        if forced_kw > 0 and rest_kw > 0:
-            connector.goal_kw -= (needed_kw - connector.lowest_kw) * min(forced_kw / rest_kw, 1.0)
-
-    # An award that departs from the wish must not undercut what the departures need.
-    total_kw = lacking_kw = 0.0
-    for index in range(count):
-        connector = state.connectors[index]
-        total_kw += connector.goal_kw
-        needed_kw = min(state.report[index + 1].needed_kw, connector.highest_kw)
-        lacking_kw += max(needed_kw - connector.goal_kw, 0.0)
-    leeway_kw = max(status.limit_kw - total_kw, 0.0)
-    granted = min(leeway_kw / lacking_kw, 1.0) if lacking_kw > 0 else 0.0
-    if abs(change_kw) < KW_TOLERANCE:
-        granted = 0.0
-    leeway_kw -= granted * lacking_kw
-    for index in range(count):
-        connector = state.connectors[index]
-        needed_kw = min(state.report[index + 1].needed_kw, connector.highest_kw)
-        connector.goal_kw += granted * max(needed_kw - connector.goal_kw, 0.0)
-        connector.highest_kw = min(connector.highest_kw, connector.goal_kw + leeway_kw / count)
-
-
-@lean_kernel
 def _deliver(state: State, step: int) -> None:
     status, site = state.status[0], state.report[0]
     offer(state, step)
-    _share_out(state)
+    share_out(state)
     site.power_kw = site.baseline_kw = site.planned_kw = 0.0
     column = step % state.plan.shape[1]
     for index in range(len(state.connectors)):

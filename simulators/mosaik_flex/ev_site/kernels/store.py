@@ -76,7 +76,7 @@ def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
 
 @entry_kernel
 def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> None:
-    """Set `power_kw` in the job's slots. It gets as near to `final_kwh` as their ranges allow."""
+    """Set `power_kw` in the job's slots. Each gets as near to its `least_kwh` as it can."""
     # Each slot adds at most one knot in front.
     head = tail = job.end - job.first + 1
     emptiest_kwh = fullest_kwh = 0.0
@@ -91,10 +91,10 @@ def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> N
             tail = _add_knot(knots, head, tail, ramp.start, bend)
             tail = _add_knot(knots, head, tail, ramp.end, -bend)
             kw += ramp.kw
-        emptiest_kwh += slot.least_kw * job.loss_h - job.drain_kwh
-        fullest_kwh += slot.most_kw * job.gain_h - job.drain_kwh
+        emptiest_kwh += slot.least_kw * job.loss_h - slot.drain_kwh
+        fullest_kwh += slot.most_kw * job.gain_h - slot.drain_kwh
 
-        least_kwh = max(job.least_kwh, job.final_kwh) if ahead == job.end - 1 else job.least_kwh
+        least_kwh = slot.least_kwh
         slot.value_if_empty, slot.value_if_full = -math.inf, math.inf
         if fullest_kwh <= least_kwh or head == tail:
             slot.value_if_empty = math.inf if fullest_kwh <= least_kwh else -math.inf

@@ -1,0 +1,91 @@
+"""What a connector has to plan for: its batteries, the vehicles present, and those announced."""
+
+import math
+
+from mosaik_flex.ev_site.kernels.curves import latest_soc
+from mosaik_flex.ev_site.kernels.fleet import known_departure, self_discharge
+from mosaik_flex.ev_site.kernels.records import (
+    ARRIVAL,
+    DEPARTURE,
+    NOWHERE,
+    PEAK_SHAVING,
+    PEAK_WINDOW,
+    Record,
+    State,
+    lean_kernel,
+)
+
+
+@lean_kernel
+def list_jobs(state: State, index: int, step: int, count: int) -> int:
+    """Fill `jobs` and `stays` for the next `count` slots, and return the number of jobs."""
+    connector = state.connectors[index]
+    sees_to = step + connector.horizon if connector.knows_vehicles else step
+    allows_v2g = connector.strategy != PEAK_SHAVING and connector.strategy != PEAK_WINDOW
+    jobs = stays = 0
+    for member in range(len(state.units)):
+        unit = state.units[member]
+        soc, desired, following = unit.soc, unit.desired_soc, unit.next_event
+        is_plugged, is_open = unit.connector != NOWHERE, False
+        is_here = unit.connector == index and (unit.is_battery or unit.admitted)
+        first, station_kw, trip = 0, unit.station_kw, 0.0
+        leaves = count if unit.is_battery else unit.deadline - step if is_plugged else 0
+        discharges = unit.is_battery or (allows_v2g and unit.least_kw < 0)
+        while stays < len(state.stays):
+            if is_here:
+                if not is_open:
+                    job = state.jobs[jobs]
+                    job.unit, job.soc, job.first, job.first_stay = member, soc, first, stays
+                    jobs, trip = jobs + 1, 0.0
+                job, stay = state.jobs[jobs - 1], state.stays[stays]
+                stay.first, stay.end = first, min(leaves, count)
+                stay.station_kw, stay.discharges = station_kw, discharges
+                stay.trip_kwh = trip * unit.capacity_kwh
+                stays += 1
+                job.end, job.end_stay = stay.end, stays
+                _bound(state, job, stay, soc, desired, leaves)
+                is_open, is_here, trip = True, False, 0.0
+            if following == NOWHERE:
+                break
+            event = state.events[following]
+            if event.step >= step + count or (event.known > step and event.step > sees_to):
+                break
+            following = event.following
+            if event.kind == DEPARTURE and is_plugged:
+                soc, is_plugged = max(soc, desired), False
+            if not math.isnan(event.desired_soc):
+                desired = event.desired_soc
+            if event.kind == ARRIVAL:
+                if not math.isnan(event.trip_soc):
+                    soc, trip = soc + event.trip_soc, trip - event.trip_soc
+                is_plugged = event.station >= 0
+                if is_plugged:
+                    station = state.stations[event.station]
+                    first = max(event.step - step, leaves)
+                    ends = known_departure(state, following, event.departure, step, sees_to) - step
+                    is_here = station.connector == index and first < min(ends, count)
+                    is_open = is_open and is_here
+                    leaves, station_kw, discharges = max(ends, leaves), station.max_kw, False
+    return jobs
+
+
+@lean_kernel
+def _bound(
+    state: State, job: Record, stay: Record, soc: float, desired: float, leaves: int
+) -> None:
+    """Set what a stay that is expected to begin at `soc` must hold, and what it loses."""
+    unit, step_h = state.units[job.unit], state.status[0].step_h
+    job.gain_h, job.loss_h = step_h * unit.efficiency, step_h / unit.efficiency
+    job.most_kwh = (1 - job.soc) * unit.capacity_kwh
+    fullest = max(soc, desired)
+    stay.drain_kwh = self_discharge(unit, fullest) * unit.capacity_kwh if fullest > 0 else 0.0
+    if leaves > stay.end and desired > soc:
+        # The part of the stay beyond the plan takes its share.
+        share = (stay.end - stay.first) / (leaves - stay.first)
+        hours = (leaves - stay.end) * step_h
+        latest = latest_soc(state.points, unit, desired, stay.station_kw, hours)
+        desired = max(soc + share * (desired - soc), latest)
+    stay.final_kwh = (desired - job.soc) * unit.capacity_kwh
+    stay.least_kwh = -math.inf
+    if stay.discharges:
+        stay.least_kwh = min(unit.floor_soc - job.soc, 0.0) * unit.capacity_kwh - stay.drain_kwh
