@@ -1,16 +1,24 @@
 """The progress bar of runs and sweeps."""
 
+import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 
+@contextmanager
 def progress_bar(
     total: int, unit: str, shown: bool, label: str | None = None, done: int = 0
-) -> Any:
+) -> Iterator[Any]:
     # A log file gets a line now and then, not ten a second.
     interval_s = 0.1 if sys.stderr.isatty() else 5
-    return tqdm(
+    notices = logging_redirect_tqdm([logging.getLogger("mosaik_flex")]) if shown else nullcontext()
+    bar = tqdm(
         desc=label, total=total, initial=done, unit=unit, disable=not shown, mininterval=interval_s
     )
+    with notices, bar:
+        yield bar

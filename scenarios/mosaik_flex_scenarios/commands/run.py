@@ -10,17 +10,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_study_arguments(parser)
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="a new folder")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
-    parser.add_argument("--quiet", action="store_true", help="print nothing but errors")
+    parser.add_argument("--quiet", action="store_true", help="print no progress and no figures")
 
 
 def execute(args: argparse.Namespace) -> int:
-    from mosaik_flex.core.compiling import announce_compiling
     from mosaik_flex_scenarios.report.labels import describe
     from mosaik_flex_scenarios.runs.folder import REPORT
     from mosaik_flex_scenarios.runs.running import run_study
 
-    if not args.quiet:
-        announce_compiling()
     summary = run_study(
         args.study, args.out, study_changes(args), overwrite=args.overwrite, progress=not args.quiet
     )

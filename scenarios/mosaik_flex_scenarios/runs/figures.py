@@ -11,6 +11,12 @@ from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.study.schema import Table
 
 _ADDITIVE = ("_eur", "_mwh", "_kwh")
+# How the ids of the entities that report it begin, and the figure.
+_HEADLINES = (
+    ("market.market", "system_cost_change_eur"),
+    ("ev_site.Site", "missed_departures"),
+    ("operator.Resource", "curtailed_mwh"),
+)
 
 
 def matrix(part: pa.Table, ids: list[str], attribute: str) -> Floats:
@@ -123,9 +129,9 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
 def _headlines(reported: Table) -> dict[str, float]:
     """The simulators' own figures that say something about the whole run."""
     headlines: dict[str, float] = defaultdict(float)
-    for figures in reported.values():
-        for key in ("system_cost_change_eur", "curtailed_mwh", "missed_departures"):
-            if key in figures:
+    for start, key in _HEADLINES:
+        for full_id, figures in reported.items():
+            if full_id.startswith(start) and key in figures:
                 headlines[key] += figures[key]
     return headlines
 

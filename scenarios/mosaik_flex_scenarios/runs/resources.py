@@ -20,10 +20,10 @@ class Plugin(NamedTuple):
 
 COMMON = ("P[MW]", "Q[MVar]", "baseline[MW]", "award[MW]", "imbalance[MW]")
 PLUGINS = {
-    "load_shift": Plugin("Portfolio", COMMON),
-    "dlc": Plugin("Controller", COMMON),
+    "load_shift": Plugin("Portfolio", (*COMMON, "energy[MWh]")),
+    "dlc": Plugin("Controller", (*COMMON, "overload[MW]")),
     "ev_site": Plugin("Site", (*COMMON, "missed_departures")),
-    "surrogate": Plugin("Building", COMMON),
+    "surrogate": Plugin("Building", (*COMMON, "charge", "tank")),
 }
 _SITE_BUILDERS = {
     "fleet": "generate_fleet",

@@ -13,6 +13,7 @@ from mosaik_flex.core.parameters import Parameters
 from mosaik_flex_scenarios.errors import Problems
 
 FORMAT_VERSION = 1
+_FIRST_YEAR, _LAST_YEAR = 1900, 2150
 SECTIONS = ("market", "assessor", "grid", "operator")
 Table = dict[str, Any]
 P = TypeVar("P", bound=Parameters)
@@ -120,6 +121,8 @@ class Study(Parameters):
         """Whole days are calendar days: one with a clock change has 23 or 25 hours."""
         start = self.clock().start
         whole, part = divmod(self.days, 1)
+        if not _FIRST_YEAR <= start.year <= _LAST_YEAR:
+            raise InputError(f"start: give a year from {_FIRST_YEAR} to {_LAST_YEAR}.")
         seconds = start.shift(days=int(whole)).timestamp() - start.timestamp() + part * 86_400
         steps = max(-(-round(seconds) // self.step_size), 1)
         if steps > MAX_STEPS:

@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Floats
 
@@ -43,10 +42,7 @@ def expand(value: Any, clock: Clock, steps: int, seed: int, place: str = "") -> 
         return {k: expand(v, clock, steps, seed, prefix + k) for k, v in value.items()}
     asked = Synthetic.parse(value, place)
     count = steps + int(_EXTRA_DAYS * _DAY_S // clock.step_s)
-    try:
-        shape = _SHAPES[asked.synthetic](_calendar(clock, count, seed))
-    except (OverflowError, ValueError):
-        raise InputError(f"{place}: synthetic series end with the year 9999.") from None
+    shape = _SHAPES[asked.synthetic](_calendar(clock, count, seed))
     return np.round(asked.offset + asked.scale * shape, 6).tolist()
 
 

@@ -3,6 +3,8 @@
 import logging
 import os
 import queue
+import signal
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
@@ -32,23 +34,10 @@ def require_dask() -> None:
 @contextmanager
 def connect(scheduler: str | None, workers: int) -> Iterator["Client"]:
     """A client of that scheduler, or of a new cluster on loopback with so many workers."""
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     with ExitStack() as stack:
-        target: Any = scheduler
-        if scheduler is None:
-            target = stack.enter_context(
-                LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                    silence_logs=logging.CRITICAL,
-                    memory_limit=0,
-                    env={f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES},
-                )
-            )
+        target = scheduler or stack.enter_context(_local_cluster(workers))
         try:
             client = Client(target, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError):
@@ -58,6 +47,28 @@ def connect(scheduler: str | None, workers: int) -> Iterator["Client"]:
             ) from None
         with client:
             yield client
+
+
+def _local_cluster(workers: int) -> Any:
+    from distributed import LocalCluster
+
+    # Workers inherit this. Ctrl-C then reaches only the sweep, which ends them in order.
+    in_main = threading.current_thread() is threading.main_thread()
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main else None
+    try:
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            silence_logs=logging.CRITICAL,
+            memory_limit=0,
+            env={f"{name}_NUM_THREADS": "1" for name in _THREAD_VARIABLES},
+        )
+    finally:
+        if handler is not None:
+            signal.signal(signal.SIGINT, handler)
 
 
 def usable_cores() -> int:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 from mosaik_flex import InputError
@@ -16,8 +17,8 @@ from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Study
 from mosaik_flex_scenarios.sweeps import cluster
 from mosaik_flex_scenarios.sweeps.folder import SweepFolder
-from mosaik_flex_scenarios.sweeps.packing import Packer
-from mosaik_flex_scenarios.sweeps.points import Point, points
+from mosaik_flex_scenarios.sweeps.packing import Packer, Spool
+from mosaik_flex_scenarios.sweeps.points import points
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,47 +51,49 @@ def sweep(
     source = source.with_sweep({key: value for key, value in asked.items() if value is not None})
     folder, packer = SweepFolder(Path(out)), Packer()
     folder.require_usable()
-    todo, total = _plan(source, folder, packer)
-    try:
-        with progress_bar(total, "run", progress, done=total - len(todo)) as bar:
-            if todo:
-                local = min(workers or cluster.usable_cores(), len(todo))
-                with cluster.connect(scheduler, local) as client:
-                    parcels = (
-                        packer.pack(point.study(source))._replace(run_id=run_id)
-                        for run_id, point in todo.items()
-                    )
-                    _collect(cluster.run_all(client, parcels, packer.contents), folder, bar)
-    except BaseException as error:
-        error.add_note(f"The finished runs are kept in {out}. Repeat the command to resume.")
-        with suppress(WriteError):
-            folder.write_table()
-        raise
+    with TemporaryFile() as file:
+        todo = Spool(file)
+        total = _plan(source, folder, packer, todo)
+        try:
+            with progress_bar(total, "run", progress, done=total - len(todo)) as bar:
+                if len(todo):
+                    local = min(workers or cluster.usable_cores(), len(todo))
+                    with cluster.connect(scheduler, local) as client:
+                        _collect(cluster.run_all(client, todo, packer.contents), folder, bar)
+        except BaseException as error:
+            error.add_note(f"The finished runs are kept in {out}. Repeat the command to resume.")
+            with suppress(WriteError):
+                folder.write_table()
+            raise
     table = folder.write_table()
     write_report(folder.path)
     return pd.DataFrame(table.rows, columns=table.columns)
 
 
-def _plan(source: StudyFile, folder: SweepFolder, packer: Packer) -> tuple[dict[str, Point], int]:
-    """Note all runs in the folder. Returns those still to do by id, and how many there are."""
+def _plan(source: StudyFile, folder: SweepFolder, packer: Packer, todo: Spool) -> int:
+    """Note all runs in the folder, spool those still to do, and count the valid ones."""
     study = Study.parse(source.table, source.name)
-    listed, valid, refused = [], {}, {}
+    listed, valid, refused = [], set(), {}
     for point in points(study, source.name):
         variant = {"variant": point.variant or study.label} if study.variants else {}
         parameters = variant | point.changes
         try:
-            run_id = packer.pack(point.study(source)).run_id
-            valid[run_id] = point
+            parcel = packer.pack(point.study(source))
         except InputError as error:
             run_id = hashlib.sha256(json.dumps(parameters).encode()).hexdigest()[:20]
             refused[run_id] = str(error)
+        else:
+            run_id = parcel.run_id
+            if run_id not in valid and not folder.is_done(run_id):
+                todo.append(parcel)
+            valid.add(run_id)
         listed.append({"id": run_id, "parameters": parameters})
     if not valid:
         raise InputError(next(iter(refused.values())))
     folder.begin(study.title, listed, packer.contents)
     for run_id, reason in refused.items():
         folder.record_failure(run_id, reason)
-    return {i: point for i, point in valid.items() if not folder.is_done(i)}, len(valid)
+    return len(valid)
 
 
 def _collect(outcomes: Any, folder: SweepFolder, bar: Any) -> None:

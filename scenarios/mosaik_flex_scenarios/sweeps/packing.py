@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+import pickle
 import zlib
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from mosaik_flex import InputError
 from mosaik_flex_scenarios.study.files import Move, relocate
@@ -21,6 +23,25 @@ class Parcel(NamedTuple):
     study: bytes
     """Compressed JSON, with paths relative to a folder that holds `files`."""
     files: tuple[str, ...]
+
+
+class Spool:
+    """Parcels waiting on disk, so that a sweep's memory does not grow with its runs."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._count = 0
+
+    def append(self, parcel: Parcel) -> None:
+        pickle.dump(parcel, self._file)
+        self._count += 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Parcel]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
 
 
 class Packer:

@@ -1,29 +1,24 @@
 """Tell the user why a first run is slow."""
 
-import sys
-from functools import cache
+import logging
 
 from numba.core import event
-from tqdm import tqdm
-
-NOTICE = "Compiling the numba kernels. This takes a minute or two, in the first run only."
 
 
-class _Announcer(event.Listener):
-    said = False
+class Announcer(event.Listener):
+    """Hears of a kernel only when numba's cache has no entry for it."""
+
+    def __init__(self) -> None:
+        self._announced: set[str] = set()
 
     def on_start(self, started: event.Event) -> None:
-        # numba raises the event only when its cache has no entry.
-        ours = started.data["dispatcher"].py_func.__module__.startswith("mosaik_flex")
-        if ours and not self.said:
-            self.said = True
-            tqdm.write(NOTICE, file=sys.stderr)
+        package, _, inner = str(started.data["dispatcher"].py_func.__module__).partition(".")
+        plugin = inner.partition(".")[0]
+        if package == "mosaik_flex" and plugin not in (*self._announced, "core"):
+            self._announced.add(plugin)
+            logging.getLogger(package).warning(
+                "Compiling the kernels of %s. Later runs reuse them.", plugin
+            )
 
     def on_end(self, ended: event.Event) -> None:
         pass
-
-
-@cache
-def announce_compiling() -> None:
-    """From now on, say so once if one of the project's kernels has to be compiled."""
-    event.register("numba:compile", _Announcer())

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from mosaik_flex.core.compiling import Announcer
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+event.register("numba:compile", Announcer())
 
 
 def kernel_with(**options: Any) -> Callable[[F], F]:

@@ -1,14 +1,12 @@
 """The base of every simulator: clock, entities, inputs and outputs."""
 
 import math
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import mosaik_api_v3
 import numpy as np
-from mosaik_api_v3.connection import EndOfRequests
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from mosaik_flex.core.attributes import Attribute, Model
@@ -17,6 +15,7 @@ from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.core.serving import serve
 
 
 @dataclass
@@ -201,14 +200,3 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     def serve(cls) -> None:
         """Run as a process of its own, at the address on the command line."""
         serve(cls())
-
-
-def serve(simulator: mosaik_api_v3.Simulator) -> None:
-    """Run any simulator as a process of its own, at the address on the command line."""
-    about = simulator.__doc__ or ""
-    try:
-        sys.exit(mosaik_api_v3.start_simulation(simulator, about, configure_logging=False))
-    except EndOfRequests:
-        sys.exit("mosaik closed the connection before the run had ended.")
-    except KeyboardInterrupt:
-        sys.exit(130)
