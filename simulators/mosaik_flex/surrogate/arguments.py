@@ -53,7 +53,7 @@ def checked_states(mappings: Mappings, states: Any, name: str = "states") -> Flo
         )
     for index, element in enumerate(mappings.elements):
         element.check(table[:, index], f"{name}: {element.name}")
-    return np.require(table, requirements="CW")
+    return np.require(table, requirements=["C", "W"])
 
 
 def checked_demand(mappings: Mappings, heat_demand_kw: Any) -> Floats:

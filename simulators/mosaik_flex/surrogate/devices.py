@@ -29,7 +29,7 @@ class Devices:
             most = chp.max_heat_demand_kw
             self.demand = Element(name="heat_demand_kw", low=0, high=most, default=most / 5)
         self.names = [element.name for element in self.elements]
-        self.stores = {n: self.names.index(n) for n in ("charge", "tank") if n in self.names}
+        self.stores = {n: i for i, n in enumerate(self.names) if n in ("charge", "tank")}
 
     def feasible(self, states: Floats) -> Flags:
         """Which actions each state allows."""

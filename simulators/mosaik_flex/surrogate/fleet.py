@@ -174,11 +174,16 @@ class Fleet:
         """The linear and the quadratic cost of the model's kW, in the steps that have a price."""
         horizon, mw_per_kw = self.kind.horizon_steps, building.scale / 1000
         if building.target_mw:
-            return -2 * building.target_mw.padded(first, horizon) / mw_per_kw, 1.0
+            return -2 * _ahead(building.target_mw, first, horizon) / mw_per_kw, 1.0
         if forecast and len(prices := forecast.price_eur_per_mwh):
             begin = min(lead, len(prices) - 1)
             slope = forecast.slope_eur_per_mwh_per_mw[begin : begin + horizon]
             return prices[begin : begin + horizon], multiplier * slope * mw_per_kw
-        if own := building.price_eur_per_mwh:
-            return own.window(int(min(first, own.steps - 1)), horizon), 0.0
+        if building.price_eur_per_mwh:
+            return _ahead(building.price_eur_per_mwh, first, horizon), 0.0
         return np.zeros(horizon), 1.0
+
+
+def _ahead(profile: Profile, first: int, count: int) -> Floats:
+    """The values that are left, or the last one for the bid that follows the run's end."""
+    return profile.window(int(min(first, profile.steps - 1)), count)

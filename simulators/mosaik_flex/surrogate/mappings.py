@@ -31,6 +31,12 @@ class Element(Parameters):
     margin: float = Field(default=0.0, ge=0)
     """Its error in a day. An estimate that moves so near the range's end is a dead end."""
 
+    @model_validator(mode="after")
+    def _holds_its_default(self) -> Self:
+        if not self.low <= self.default <= self.high:
+            raise ValueError("its default lies outside its range.")
+        return self
+
     def check(self, values: Floats, place: str) -> None:
         """Refuse values that the networks never saw."""
         high = np.finfo(np.float64).max if self.kind == "counter" else self.high
@@ -65,6 +71,12 @@ class Run(Parameters):
     steepness: float = Field(default=1.0, gt=0)
     """How much a rating's logit rises with each action inside the stretch."""
 
+    @model_validator(mode="after")
+    def _holds_its_stretches(self) -> Self:
+        if not all(self.first <= x <= self.last for x in (self.latest_start, self.earliest_end)):
+            raise ValueError("its stretches lie outside it.")
+        return self
+
     @property
     def networks(self) -> tuple[bool, bool, bool]:
         return self.gated, self.latest_start > self.first, self.earliest_end < self.last
@@ -83,6 +95,6 @@ class Mappings(Parameters):
     def _runs_cover_the_actions(self) -> Self:
         starts = [run.first for run in self.runs] + [len(self.power_kw)]
         ends = [0] + [run.last + 1 for run in self.runs]
-        if starts != ends or any(run.first > run.last for run in self.runs):
+        if starts != ends:
             raise ValueError("the runs do not cover the actions.")
         return self

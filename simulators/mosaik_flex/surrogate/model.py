@@ -215,4 +215,4 @@ def _rows(what: str, asked: int | None, **tables: Floats) -> int:
 def _spread(table: Any, rows: int, columns: int) -> Floats:
     if np.shape(table) != (rows, columns):
         table = np.broadcast_to(table, (rows, columns))
-    return np.require(table, np.float64, "CW")
+    return np.require(table, np.float64, ["C", "W"])

@@ -83,6 +83,8 @@ def _forward(networks: Networks, work: Singles, lanes: int, outputs: Singles) ->
     width, hidden = networks.first.shape[1], networks.first.shape[2] - 1
     values = hidden + width
     zero = np.float32(0)
+    # A few idle lanes cost less than a loop's scalar remainder.
+    lanes = (lanes + 15) // 16 * 16
     for network in range(len(networks.first)):
         _dense(networks.first[network], work, 0, hidden, lanes)
         for unit in range(width):

@@ -140,9 +140,11 @@ def _best_in_cells(
     for index in range(len(elements)):
         element = elements[index]
         if element["network"] >= 0:
-            low, scale = element["low"], element["scale"] / 2 * bins
+            # A counter says little about the cost to come, so it splits only fine grids.
+            parts = 1 + bins // 8 if element["counter"] else bins
+            low, scale = element["low"], element["scale"] / 2 * parts
             for rank in range(len(alive)):
-                cell = min(int((states[alive[rank], index] - low) * scale), bins - 1)
+                cell = min(int((states[alive[rank], index] - low) * scale), parts - 1)
                 cells[rank] = (cells[rank] * 1_000_003 + cell) & 0xFFFFFFFFFF
     mask = 3
     while mask < 4 * len(kept):
@@ -206,12 +208,12 @@ def search(
         for index in range(size):
             beam.states[0, index] = task.states[profile, index]
         beam.cost[0] = 0.0
-        members, bins = np.int64(1), width
+        members, bins = 1, width
         for step in range(steps):
             linear, quadratic = costs.linear[profile, step], costs.quadratic[profile, step]
             _favourites(core, linear, quadratic, favourites)
             tried = len(_SHARES) if quadratic > 0 else 2
-            count = np.int64(0)
+            count = 0
             for begin in range(0, members, LANES):
                 end = min(begin + LANES, members)
                 classify(core, beam.states[begin:end], task.buffer, work, outputs)

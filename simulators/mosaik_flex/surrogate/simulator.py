@@ -175,6 +175,5 @@ def _fitting_devices(description: Description, mappings: Mappings) -> Descriptio
 
 
 def _default_beam_width(mappings: Mappings) -> int:
-    """Each further element that moves needs more cells."""
-    moving = sum(element.moves for element in mappings.elements)
-    return min(8 * 2**moving, 256)
+    """A state with several elements that move needs more cells."""
+    return 64 if sum(element.moves for element in mappings.elements) > 1 else 32

@@ -8,15 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.surrogate.network_kernels import Networks, Singles
 
+ATTEMPTS = 3
+"""Small networks can settle in a poor optimum, so each may start afresh."""
+
 _BATCH = 128
-_STEPS_A_ROUND = 1000
-_FIRST_RATE, _LAST_RATE = 1e-2, 1e-6
-_OPTIMISER = optax.chain(
-    optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99), optax.add_decayed_weights(0.01)
-)
+_BATCHES_A_ROUND = 1000
+_FIRST_RATE, _LAST_RATE = 2e-2, 1e-6
+_SHARPENING_ENDS = 0.6
+_EXACT = 2e-6
+"""A mean miss, in standard deviations of the bounds, that no further attempt need beat."""
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
 class Goal(NamedTuple):
@@ -30,36 +34,37 @@ class Goal(NamedTuple):
 
 
 def fit(
-    goal: Goal, width: int, rounds: int, rng: np.random.Generator, tick: Callable[[], Any]
+    goal: Goal, width: int, rounds: int, rng: np.random.Generator, tick: Callable[[int], Any]
 ) -> tuple[Networks, float]:
-    """The network, and the miss that 999 in 1,000 samples stay within. Ticks once a round."""
+    """The best attempt, and the miss within which it keeps 999 in 1,000 unseen samples.
+
+    `tick` hears of ATTEMPTS x `rounds` rounds in all.
+    """
     bounds = np.concatenate([goal.lower, goal.upper])
     bounds = bounds[np.isfinite(bounds)]
     centre = 0.0 if goal.sharpening > 1 else float(bounds.mean())
     spread = float(bounds.std()) or 1.0
-    features = jnp.asarray(goal.features)
-    lower = jnp.asarray((goal.lower - centre) / spread, jnp.float32)
-    upper = jnp.asarray((goal.upper - centre) / spread, jnp.float32)
+    arrays = goal.features, (goal.lower - centre) / spread, (goal.upper - centre) / spread
+    order = rng.permutation(len(goal.lower))
+    cut = len(order) - len(order) // 10
+    seen, unseen = (
+        tuple(jnp.asarray(array[rows], jnp.float32) for array in arrays)
+        for rows in (order[:cut], order[cut:] if cut < len(order) else order)
+    )
 
-    layers = _initial(goal.features.shape[1], width, rng)
-    state = _OPTIMISER.init(layers)
-    progress = np.linspace(0, 1, rounds * _STEPS_A_ROUND).reshape(rounds, -1)
-    for done in progress:
-        shrink = goal.sharpening ** -min(1.0, done[0] / 0.6)
-        misses = np.asarray(_misses(layers, features, lower * shrink, upper * shrink), np.float64)
-        rates = (_FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** done**2).astype(np.float32)
-        batches = _batches(misses, rng)
-        layers, state = _round(
-            layers, state, features, lower * shrink, upper * shrink, batches, rates
-        )
-        tick()
-
-    shrink = 1 / goal.sharpening
-    misses = np.asarray(_misses(layers, features, lower * shrink, upper * shrink), np.float64)
-    first, gated, last = (np.array(layer) for layer in layers)
-    last *= spread / shrink
+    attempts = []
+    for left in reversed(range(ATTEMPTS)):
+        layers = _initial(goal.features.shape[1], width, rng)
+        layers = _descend(layers, seen, goal.sharpening, rounds, rng, tick)
+        misses = np.asarray(_misses(layers, *unseen), np.float64)
+        attempts.append((misses, layers))
+        if misses.mean() < _EXACT:
+            tick(left * rounds)
+            break
+    misses, (first, gated, last) = min(attempts, key=lambda attempt: attempt[0].mean())
+    last *= spread
     last[0, -1] += centre
-    return Networks(first, gated, last), float(np.quantile(misses, 0.999)) * spread / shrink
+    return Networks(first, gated, last), float(np.quantile(misses, 0.999)) * spread
 
 
 def _initial(features: int, width: int, rng: np.random.Generator) -> Networks:
@@ -69,14 +74,35 @@ def _initial(features: int, width: int, rng: np.random.Generator) -> Networks:
     return Networks(*(layer.astype(np.float32) for layer in (first, gated, last)))
 
 
-def _batches(misses: Floats, rng: np.random.Generator) -> Any:
+def _descend(
+    layers: Networks,
+    seen: tuple[Any, ...],
+    sharpening: float,
+    rounds: int,
+    rng: np.random.Generator,
+    tick: Callable[[int], Any],
+) -> Networks:
+    """The loss is the absolute miss, so the error falls with the learning rate to the end."""
+    features, lower, upper = seen
+    state = _OPTIMISER.init(layers)
+    shrink = 1.0
+    for index in range(rounds):
+        done = (index + np.arange(_BATCHES_A_ROUND) / _BATCHES_A_ROUND) / rounds
+        shrink = sharpening ** -min(1.0, index / rounds / _SHARPENING_ENDS)
+        shrunk = features, lower * shrink, upper * shrink
+        batches = _batches(np.asarray(_misses(layers, *shrunk), np.float64), rng)
+        rates = (_FIRST_RATE * (_LAST_RATE / _FIRST_RATE) ** done**2).astype(np.float32)
+        layers, state = _round(layers, state, shrunk, batches, rates)
+        tick(1)
+    first, gated, last = (np.array(layer) for layer in layers)
+    return Networks(first, gated, last / np.float32(shrink))
+
+
+def _batches(misses: Floats, rng: np.random.Generator) -> Ints:
     """Rows for a round: a quarter of them drawn in proportion to how far they are missed."""
     weights = 3 + (misses / misses.mean() if misses.any() else misses)
-    rows = np.repeat(
-        np.arange(len(misses), dtype=np.int32),
-        rng.multinomial(_STEPS_A_ROUND * _BATCH, weights / weights.sum()),
-    )
-    return rng.permutation(rows).reshape(_STEPS_A_ROUND, _BATCH)
+    draws = rng.multinomial(_BATCHES_A_ROUND * _BATCH, weights / weights.sum())
+    return rng.permutation(np.repeat(np.arange(len(misses)), draws)).reshape(-1, _BATCH)
 
 
 def _dense(layer: Any, inputs: Any) -> Any:
@@ -93,13 +119,13 @@ def _misses(layers: Networks, features: Any, lower: Any, upper: Any) -> Any:
 
 
 @jax.jit
-def _round(
-    layers: Networks, state: Any, features: Any, lower: Any, upper: Any, batches: Any, rates: Any
-) -> Any:
+def _round(layers: Networks, state: Any, samples: Any, batches: Any, rates: Any) -> Any:
+    def loss(layers: Networks, rows: Any) -> Any:
+        return _misses(layers, *(array[rows] for array in samples)).mean()
+
     def step(carried: Any, given: Any) -> Any:
         (layers, state), (rows, rate) = carried, given
-        gradient = jax.grad(lambda x: _misses(x, features[rows], lower[rows], upper[rows]).mean())
-        direction, state = _OPTIMISER.update(gradient(layers), state, layers)
+        direction, state = _OPTIMISER.update(jax.grad(loss)(layers, rows), state)
         return (jax.tree.map(lambda x, d: x - rate * d, layers, direction), state), None
 
     return jax.lax.scan(step, (layers, state), (batches, rates))[0]

@@ -22,13 +22,13 @@ from mosaik_flex.surrogate.network_kernels import (
 )
 from mosaik_flex.surrogate.storage import MAX_BYTES
 from mosaik_flex.surrogate.tables import blank_networks, build_core
-from mosaik_flex.surrogate.training.fitting import Goal, fit
+from mosaik_flex.surrogate.training.fitting import ATTEMPTS, Goal, fit
 from mosaik_flex.surrogate.training.samples import Samples, Steps
 
 _SHORTEST_RUN = 4
 _SURE_LOGIT = 4.0
 _SHARPENING = 300.0
-_GATE_EFFORT = 4
+_GATE_EFFORT = 3
 """A gate has corners to learn, and gets so many times the rounds of other networks."""
 _NARROWEST_EDGE = 0.2
 """In actions: the least distance from the edge of a stretch at which ratings reach 0.95."""
@@ -56,7 +56,7 @@ def learn(
     gates = sum(run.gated for run in mappings.runs)
     total = rounds * (len(classifier.first) + len(estimator.first) + (_GATE_EFFORT - 1) * gates)
 
-    with tqdm(total=total, desc="training", unit="round", disable=not progress) as bar:
+    with tqdm(total=ATTEMPTS * total, desc="training", unit="round", disable=not progress) as bar:
 
         def fit_into(stack: Networks, index: int, goal: Goal) -> float:
             effort = _GATE_EFFORT if goal.sharpening > 1 else 1

@@ -1,6 +1,7 @@
 """What a model learns from, and how it is drawn from true devices."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.mappings import Element
 from mosaik_flex.surrogate.network_kernels import Flags
 
-_NEAR = 4e-4
-"""How far from a boundary its samples lie, as a share of the element's range."""
+_NEAREST_FEASIBLE, _NEAREST_INFEASIBLE, _FURTHEST = 1.5e-3, 1e-4, 0.1
+"""How far from a boundary its samples lie, as shares of the element's range.
+
+The gap leaves room for a network's error, on the side where it costs a choice and not a profile.
+"""
 _BISECTIONS = 16
 
 
-@dataclass(frozen=True)
-class Steps:
+class Steps(NamedTuple):
     """Transitions, one in each row."""
 
     before: Floats
@@ -83,7 +86,7 @@ def _straddle(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
     other = np.where(direction > 0, _draw(elements, count, rng), one)
     flipped = devices.feasible(one) != devices.feasible(other)
     keep = flipped.any(axis=1)
-    one, other, direction, flipped = one[keep], other[keep], direction[keep], flipped[keep]
+    one, other, flipped = one[keep], other[keep], flipped[keep]
     rows = np.arange(len(one))
     actions = (flipped * rng.integers(1, 256, flipped.shape, np.uint8)).argmax(axis=1)
     label = devices.feasible(one)[rows, actions]
@@ -91,7 +94,10 @@ def _straddle(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
         middle = (one + other) / 2
         same = (devices.feasible(middle)[rows, actions] == label)[:, None]
         one, other = np.where(same, middle, one), np.where(same, other, middle)
-    # From the nearest distance out to a tenth of the range, evenly on a log scale.
-    distance = _NEAR * (0.1 / _NEAR) ** rng.random((len(one), 1)) ** 2
-    offset = direction * (high - low) * distance
-    return np.concatenate([one - offset, one + offset]).clip(low, high)
+    inward = np.sign(one - other) * np.where(label, 1, -1)[:, None] * (high - low)
+    spread = rng.random((len(one), 1)) ** 2
+    inside, outside = (
+        inward * nearest * (_FURTHEST / nearest) ** spread
+        for nearest in (_NEAREST_FEASIBLE, _NEAREST_INFEASIBLE)
+    )
+    return np.concatenate([one + inside, one - outside]).clip(low, high)
