@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.series import formats
 from mosaik_flex.series.cells import Column, is_missing
+from mosaik_flex.series.columns import Columns
 from mosaik_flex.series.layout import TIME_NAME
-from mosaik_flex.series.stamps import Stamps, clock_seconds, counts_time, split
-from mosaik_flex.series.table import Table
+from mosaik_flex.series.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
 from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, NamedZone
 
-_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|to|until|till|stop|fin|he)(?![a-z])|endzeit")
+_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|to|until|till|stop|de fin|he)(?![a-z])|endzeit")
 _START = re.compile(r"start|begin|anfang|(?<![a-z])(von|from|ab)(?![a-z])")
+_ABOUT_FILE = re.compile(r"(?i)creat|updat|issue|publish|export|erstell|modifi")
 _PERIOD = re.compile(
     r"(?i)(delivery |settlement ?)?(hours?|hr|h|he|hour[ _]?(ending|beginning|of[ _]day)|stunde|"
-    r"hora|heure|ora|uur|godzina|period|periode|interval+|quarter|viertelstunde)( ?[\[(].*)?"
+    r"time|zeit|uhrzeit|hora|heure|ora|uur|godzina|period|periode|interval+|quarter|"
+    r"viertelstunde)( ?[\[(].*)?"
 )
 _FIELDS = ("year|jahr|yyyy", "month|monat|mm", "day|tag|dd", "minutes?|min")
 _PERIODS_A_DAY = (24, 48, 96, 288)
@@ -35,14 +37,14 @@ class Axis:
     """Where rows are numbered through each day, the stamps are midnights and this is the rest."""
 
 
-def find_axis(table: Table, time_column: str | None) -> Axis:
-    layout = table._layout
+def find_axis(table: Columns, time_column: str | None) -> Axis:
+    layout = table.layout
     dates = _date_columns(table)
     fields = [_named(table, f"(?i){pattern}") for pattern in _FIELDS]
     clocks = [i for i in range(len(layout.names)) if _is_clock(table, i)]
     period = _named(table, _PERIOD, but=clocks)
     about_time = [*dates, *clocks, *(i for i in [*fields, period] if i is not None)]
-    if time_column is not None and (chosen := table._find(time_column)) not in clocks:
+    if time_column is not None and (chosen := table.find(time_column)) not in clocks:
         dates = [chosen, *(i for i in dates if i != chosen)]
     elif time_column is not None:
         clocks = [chosen]
@@ -51,39 +53,43 @@ def find_axis(table: Table, time_column: str | None) -> Axis:
         first = _choose(table, dates)
         dates = [first, *(i for i in dates if i != first)]
     if dates:
-        used, column = dates[:1], table._column(dates[0])
+        used, column = dates[:1], table.column(dates[0])
     elif None not in fields[:3]:
         used = [index for index in fields[:3] if index is not None]
         column = _join(table, used, "-")
     else:
         raise InputError(
-            f"{table._source.file}: no column holds dates; the first row is "
+            f"{table.source.file}: no column holds dates; the first row is "
             f"{' | '.join(layout.body[0])[:80]!r}. Name one with `time_column`, "
             "or set `start` and `step_s` if the file has none."
         )
     ends = [index for index in dates[1:] if _is_end(layout.labels[index])]
     since_midnight = None
-    if _has_no_clock(column) and (clocks or period is not None):
+    if len(set(column.cells)) == len(column.cells):
+        period = None
+    if (clocks or period is not None) and _has_no_clock(column):
         days = replace(column, cells=_days(column.cells))
         starts = [index for index in clocks if not _is_end(layout.labels[index])] or clocks
         if starts:
             used.append(min(starts, key=lambda index: (index < used[0], index)))
-            column = _with_clock(days, table._column(used[-1]).cells, layout.names[used[-1]])
+            column = _with_clock(days, table.column(used[-1]).cells, layout.names[used[-1]])
             ends = [i for i in clocks if i != used[-1] and _is_end(layout.labels[i])]
         elif period is not None:
             used.append(period)
             column, since_midnight = _with_period(table, days, period, fields[3])
-    elif ends:
-        ends = ends[:1] if not _has_no_clock(table._column(ends[0])) else []
+    elif ends and _has_no_clock(table.column(ends[0])):
+        # A last day may be meant to be included.
+        ends = []
     if (zones := _zone_column(table)) is not None:
         about_time.append(zones)
         column = _with_zone(column, layout.cells(zones))
-    stamps = table._stamps(column, series=True)
+    stamps = table.stamps(column, series=True)
     if ends:
         stamps = replace(stamps, end=_ends(table, ends[0], stamps, ends[0] in clocks))
     marks_end = period not in used and any(_is_end(layout.labels[index]) for index in used)
+    marks_end = marks_end and bool(np.isnan(stamps.end).all())
     table.notes.append(f"Times are in column {column.name!r}.")
-    return Axis(stamps, [*used, *about_time], table._zone(used), marks_end, since_midnight)
+    return Axis(stamps, [*used, *about_time], table.zone(used), marks_end, since_midnight)
 
 
 def _is_end(label: str) -> bool:
@@ -91,21 +97,22 @@ def _is_end(label: str) -> bool:
     return bool(_END.search(words)) and not _START.search(words)
 
 
-def _date_columns(table: Table) -> list[int]:
-    layout = table._layout
+def _date_columns(table: Columns) -> list[int]:
+    layout = table.layout
     dates = [index for index, kind in enumerate(layout.kinds) if kind == "date"]
     if dates:
         return dates
     for index, label in enumerate(layout.labels):
         named = bool(TIME_NAME.search(label) or _START.search(label.lower())) or _is_end(label)
-        if (named or index == 0) and counts_time(layout.sample(index), serials=named):
+        cells = [cell for cell in layout.sample(index) if cell[0].isdigit()]
+        if (named or index == 0) and counts_time(cells, serials=named):
             dates.append(index)
     return dates
 
 
-def _named(table: Table, name: str | re.Pattern[str], but: list[int] | None = None) -> int | None:
+def _named(table: Columns, name: str | re.Pattern[str], but: list[int] | None = None) -> int | None:
     """The first column of whole numbers with such a name."""
-    layout = table._layout
+    layout = table.layout
     for index, label in enumerate(layout.names):
         fits = re.fullmatch(name, label) and index not in (but or ())
         if fits and all(re.fullmatch(r"H?[0-9]{1,4}[AB]?", cell) for cell in layout.sample(index)):
@@ -113,8 +120,8 @@ def _named(table: Table, name: str | re.Pattern[str], but: list[int] | None = No
     return None
 
 
-def _is_clock(table: Table, index: int) -> bool:
-    layout = table._layout
+def _is_clock(table: Columns, index: int) -> bool:
+    layout = table.layout
     if layout.kinds[index] != "number":
         return layout.kinds[index] == "clock"
     cells = layout.sample(index)
@@ -122,24 +129,25 @@ def _is_clock(table: Table, index: int) -> bool:
     return dotted and bool(formats.CLOCK_NAME.fullmatch(layout.names[index]))
 
 
-def _zone_column(table: Table) -> int | None:
-    layout = table._layout
+def _zone_column(table: Columns) -> int | None:
+    layout = table.layout
     for index, name in enumerate(layout.names):
         cells = layout.sample(index)
         named = layout.kinds[index] == "text" or re.search(r"(?i)offset|^tz$", name)
-        if named and cells and all(re.fullmatch(ZONE, cell) for cell in cells):
-            if re.search(r"(?i)time|zeit|offset|^tz$|^zone$", name) or cells[0] in ("UTC", "CET"):
-                return index
+        if not (named and cells and all(re.fullmatch(ZONE, cell) for cell in cells)):
+            continue
+        if re.search(r"(?i)time|zeit|offset|^tz$|^zone$", name) or cells[0] in ("UTC", "CET"):
+            return index
     return None
 
 
-def _choose(table: Table, dates: list[int]) -> int:
+def _choose(table: Columns, dates: list[int]) -> int:
     """Of several time columns, the one that tells when each row begins."""
-    layout = table._layout
+    layout = table.layout
 
     def is_absolute(index: int) -> bool:
         parts = split(layout.sample(index)[0])
-        return bool(parts and parts[2]) or table._zone([index]) is not None
+        return bool(parts and parts[2]) or table.zone([index]) is not None
 
     def varies(index: int) -> int:
         return len(set(layout.cells(index)))
@@ -149,6 +157,7 @@ def _choose(table: Table, dates: list[int]) -> int:
         # A repeated hour costs a local column a few distinct values.
         counts = {index: varies(index) for index in dates}
         dates = [index for index in dates if counts[index] >= 0.7 * max(counts.values())]
+        dates = [index for index in dates if not _ABOUT_FILE.search(layout.labels[index])] or dates
         dates = [index for index in dates if not _is_end(layout.labels[index])] or dates
     if len(dates) > 1 and (absolute := [index for index in dates if is_absolute(index)]):
         dates = absolute
@@ -156,15 +165,18 @@ def _choose(table: Table, dates: list[int]) -> int:
         return dates[0]
     if starts := [index for index in dates if _START.search(layout.labels[index].lower())]:
         return starts[0]
-    first, second = (table._stamps(table._column(index), series=True) for index in dates[:2])
-    apart = np.nanmedian(np.abs(second.wall - first.wall))
-    step = np.nanmedian(np.abs(np.diff(first.wall))) if len(first.wall) > 1 else apart
-    if apart == 0 or (is_absolute(dates[0]) and apart <= 14 * HOUR_S and apart != step):
-        return dates[0]
-    if apart == step:
-        return dates[0] if np.nanmedian(second.wall - first.wall) > 0 else dates[1]
+    both = (table.stamps(table.column(index), series=True) for index in dates[:2])
+    first, second = (stamps.wall - np.nan_to_num(stamps.offset) for stamps in both)
+    known = ~np.isnan(first + second)
+    if known.sum() > 1:
+        later = np.median((second - first)[known])
+        step = np.median(np.abs(np.diff(first[known])))
+        if abs(later) == step:
+            return dates[0] if later > 0 else dates[1]
+        if later == 0 or (is_absolute(dates[0]) and abs(later) <= 14 * HOUR_S):
+            return dates[0]
     raise InputError(
-        f"{table._source.file}: several columns hold times. Set `time_column` to one of "
+        f"{table.source.file}: several columns hold times. Set `time_column` to one of "
         f"{', '.join(repr(layout.names[index]) for index in dates)}."
     )
 
@@ -188,8 +200,8 @@ def _days(cells: list[str]) -> list[str]:
     return days
 
 
-def _join(table: Table, indices: list[int], glue: str) -> Column:
-    columns = [table._column(index) for index in indices]
+def _join(table: Columns, indices: list[int], glue: str) -> Column:
+    columns = [table.column(index) for index in indices]
     cells = [glue.join(row) for row in zip(*(column.cells for column in columns), strict=True)]
     return replace(columns[0], name=" + ".join(column.name for column in columns), cells=cells)
 
@@ -211,14 +223,11 @@ def _with_zone(column: Column, zones: list[str]) -> Column:
 
 
 def _with_period(
-    table: Table, days: Column, index: int, minutes: int | None
+    table: Columns, days: Column, index: int, minutes: int | None
 ) -> tuple[Column, Floats | None]:
     """Hours from 0 are read off the clock. Hours or periods from 1 are counted through the day."""
-    column = table._column(index)
-    for cell in dict.fromkeys(column.cells):
-        if not re.fullmatch(r"H?[0-9]{1,3}[AB]?", cell):
-            raise column.refuse(cell, "is no number of an hour or period. Correct it.")
-    numbers = np.array([int(cell.strip("HAB")) for cell in column.cells])
+    column = table.column(index)
+    numbers = _whole(column)
     count = min(_PERIODS_A_DAY, key=lambda n: abs(n - numbers.max()))
     from_one = numbers.min() > 0 and minutes is None
     if from_one and numbers.max() < count - 1 and len(set(days.cells)) == 1:
@@ -227,7 +236,7 @@ def _with_period(
         )
     seconds = (numbers - from_one) * (DAY_S // count)
     if minutes is not None:
-        seconds = seconds + 60 * table.numbers(table.columns[minutes]).astype(np.int64)
+        seconds = seconds + 60 * _whole(table.column(minutes))
     same_day = np.array(days.cells[1:]) == np.array(days.cells[:-1])
     if from_one:
         table.notes.append(f"{column.name!r} counts {count} periods a day; 1 begins at midnight.")
@@ -237,16 +246,20 @@ def _with_period(
     return _with_clock(days, clocks, column.name), None
 
 
-def _ends(table: Table, index: int, starts: Stamps, clock_only: bool) -> Floats:
+def _whole(column: Column) -> Ints:
+    for cell in dict.fromkeys(column.cells):
+        if not re.fullmatch(r"H?[0-9]{1,3}[AB]?", cell):
+            raise column.refuse(cell, "is no number of an hour, minute or period. Correct it.")
+    return np.array([int(cell.strip("HAB")) for cell in column.cells])
+
+
+def _ends(table: Columns, index: int, starts: Stamps, clock_only: bool) -> Floats:
     """When each row ends. Ends only tell a row's length, so unreadable ones do no harm."""
-    column = table._column(index)
+    column = table.column(index)
     if clock_only:
         column = replace(column, cells=[cell and f"1970-01-01 {cell}" for cell in column.cells])
     try:
-        notes, table.notes = table.notes, []
-        ends = table._stamps(column, series=True).wall
+        ends = read_stamps(column, table.source.date_order, [], series=True).wall
     except InputError:
         return starts.end
-    finally:
-        table.notes = notes
     return starts.wall // DAY_S * DAY_S + ends if clock_only else ends

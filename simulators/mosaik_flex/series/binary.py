@@ -23,17 +23,13 @@ def read_workbook(path: Any, data: bytes, sheet: str | None) -> Rows:
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             page = _choose_sheet(path, book.worksheets, sheet)
-            cells, width = [], 0
-            for row in page.iter_rows(values_only=True):
-                cells.append(tuple(map(_cell, row)))
-                width = max(width, len(row))
-                check_shape(path, len(cells), width)
+            cells = _values(path, page)
     except InputError:
         raise
     except Exception as error:  # A damaged file raises whatever its parser meets.
         raise InputError(f"{path}: is no xlsx workbook ({error}). Save it again.") from None
     place = f"{path}, sheet {page.title!r}, row"
-    return Rows(list(cells), range(1, len(cells) + 1), place, [f"Sheet {page.title!r}."])
+    return Rows(cells, range(1, len(cells) + 1), place, [f"Sheet {page.title!r}."])
 
 
 def read_parquet(path: Any, data: bytes) -> Rows:
@@ -53,6 +49,24 @@ def read_parquet(path: Any, data: bytes) -> Rows:
     names = ["" if name.startswith("__index_level_") else name for name in table.column_names]
     cells: list[Sequence[str]] = [names, *zip(*columns, strict=True)]
     return Rows(cells, range(len(cells)), f"{path}, row", ["Parquet."], has_header=True)
+
+
+def _values(path: object, page: Any) -> list[Sequence[str]]:
+    rows: list[Sequence[str]] = []
+    width = 0
+    in_percent: set[int] = set()
+    for row in page.iter_rows():
+        cells = [_cell(cell.value) for cell in row]
+        # Under a header that says %, the 0.5 behind a cell that shows 50% is not half a percent.
+        for index in in_percent:
+            if index < len(row) and type(cells[index]) is Exact and "%" in row[index].number_format:
+                cells[index] = f"{100 * row[index].value:.12f}%"
+        if len(rows) < _PROBED_ROWS:
+            in_percent.update(index for index, cell in enumerate(cells) if "%" in cell)
+        rows.append(tuple(cells))
+        width = max(width, len(row))
+        check_shape(path, len(rows), width)
+    return rows
 
 
 def _choose_sheet(path: object, pages: list[Any], name: str | None) -> Any:

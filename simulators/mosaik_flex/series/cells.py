@@ -15,6 +15,8 @@ _MISSING = frozenset(
     | {"na", "n/a", "n.a.", "n/e", "n.e.", "n.v.", "k.a.", "nan", "nat", "null", "none", "nil"}
     | {"<na>", "missing", "#n/a", "#nv", "#na"}
 )
+# Full-width forms, and marks of no width.
+_PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys(range(0x200B, 0x2010))
 
 
 class Exact(str):
@@ -60,8 +62,7 @@ def is_missing(cell: str) -> bool:
 def bare(cell: str) -> str:
     """A value without odd spaces, and without the quotes that guard it from spreadsheets."""
     if not cell.isascii():
-        cell = cell.replace("\u200b", "").replace("\u200e", "").replace("\u200f", "")
-        cell = cell.strip("\u2018\u2019\u201c\u201d\u201e")
+        cell = cell.translate(_PLAIN).strip("\u2018\u2019\u201c\u201d\u201e")
     return " ".join(cell.removeprefix('="').strip("'\"").split())
 
 

@@ -48,22 +48,23 @@ def read_dates(
 
     `consecutive` says that day follows day. `others` gives the dates of the other columns.
     """
-    orders = [order] if order else list(ORDERS)
-    readings = {name: {text: _day(text, name) for text in texts} for name in orders}
-    valid: dict[str, Days] = {}
-    for name, days in readings.items():
-        known = {text: day for text, day in days.items() if day is not None}
-        if len(known) == len(days):
-            valid[name] = known
+    readings = {
+        name: {text: _day(text, name) for text in texts} for name in ([order] if order else ORDERS)
+    }
+    known = {
+        name: {text: day for text, day in days.items() if day is not None}
+        for name, days in readings.items()
+    }
+    # Narrowed before validity is checked, so that a typing error cannot select another order.
+    flowing = [name for name, days in known.items() if consecutive and _flows(days)]
+    short_year_first = order or "-" in texts[0]
+    orders = flowing or [name for name in known if name != "ymd" or short_year_first]
+    valid = {name: known[name] for name in orders if len(known[name]) == len(texts)}
     if not valid:
-        best = min(readings, key=lambda name: list(readings[name].values()).count(None))
-        text = next(text for text, day in readings[best].items() if day is None)
-        cure = "Correct it, or change `date_order`." if order else "Correct it."
-        raise refuse(text, f"is no date{_as_order(text, best)}. {cure}")
-    reason = "no other order gives valid dates"
-    if _differ(valid) and consecutive:
-        flowing = {name: days for name, days in valid.items() if _flows(days)}
-        valid, reason = flowing or valid, "only so does day follow day"
+        best = max(orders, key=lambda name: len(known[name]))
+        text = next(text for text in texts if text not in known[best])
+        raise refuse(text, f"is no date{_as_order(text, best)}. Correct it, or set `date_order`.")
+    reason = "day then follows day" if flowing else "no other order gives valid dates"
     if _differ(valid):
         valid, reason = _customary(valid, texts), "is the custom with this spelling"
     if _differ(valid):
@@ -79,7 +80,7 @@ def read_dates(
             f"Set `date_order` to {' or '.join(map(repr, valid))}.",
         )
     name, chosen = next(iter(valid.items()))
-    if not order and texts and _as_order(texts[0], name):
+    if not order and _as_order(texts[0], name):
         notes.append(f"Dates are {ORDERS[name]}, as {reason}. `date_order` overrides this.")
     return chosen
 
@@ -94,13 +95,11 @@ def _flows(days: Days) -> bool:
 
 
 def _customary(valid: dict[str, Days], texts: list[str]) -> dict[str, Days]:
-    """Dots and month names go with the day first. Only dashes go with a short year first."""
+    """Dots and month names go with the day first."""
     text = next(t for t in texts if len({days[t] for days in valid.values()}) > 1)
     if "dmy" in valid and ("." in text or re.search(_WORD, text)):
         return {"dmy": valid["dmy"]}
-    if "-" in text:
-        return valid
-    return {name: days for name, days in valid.items() if name != "ymd"}
+    return valid
 
 
 def _as_order(text: str, order: str) -> str:

@@ -13,6 +13,7 @@ from mosaik_flex.series.stamps import is_stamp, is_time_of_day
 _NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _NONE = "\x1f"
 _DECLARED = re.compile(r"""["']?sep=(\\t|.)["']?[;,\t ]*""", re.I)
+_DECORATION = re.compile(r"```\w*|(?=.{5})(?=.*---)[-|+: ]+")
 _QUOTED_WHOLE = re.compile(r'"((?:[^"]|"")*+)"[;,\t]*')
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [\[(][^\s\])]*[\])])?(?: [AP]M\b)?)')
 _SAMPLE_LINES = 60
@@ -29,6 +30,8 @@ def split_text(path: object, text: str, separator: str | None, decimal: str | No
         if declared := _DECLARED.fullmatch(line):
             separator = separator or declared[1].replace("\\t", "\t")
             lines[index] = ""
+    if "```" in text or "---" in text:
+        lines = ["" if _DECORATION.fullmatch(line) else line for line in lines]
     if _is_quoted_whole(_sample(lines)):
         lines = [_unquote(line) for line in lines]
         notes.append("Whole lines are in quotes.")
@@ -72,6 +75,7 @@ def _unquote(line: str) -> str:
 def _detect(path: object, lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the largest share of cells as numbers and times."""
     sample = [line[:_SAMPLE_LENGTH] for line in _sample(lines)]
+    top = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if line.strip()]
     scores = {}
     for separator in ("\t", ";", ",", "|", _NONE, " "):
         if separator == " ":
@@ -81,14 +85,32 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
         wide = [row for row in rows if len(row) > 1 or separator == _NONE]
         shares = [share for row in wide if (share := _share_of_values(row))]
         share = sum(shares) / max(len(rows), 1)
-        if separator == " " and sum(shares) < 0.75 * len(shares):
+        if separator == " " and not _spaces_separate(rows, shares, scores):
             continue
+        # Decimal commas yield numbers too, so a rarer separator that fits the header wins.
+        if separator in "\t;" and 2 * len(shares) > len(rows) and _splits_header(top, separator):
+            return separator
         if wide and (shares or 2 * len(wide) > len(rows)):
             scores[separator] = share
     best = max(scores, key=lambda separator: scores[separator], default=_NONE)
     if best == "," and scores.get(_NONE, 0) >= scores[","]:
         return _comma_or_none(path, lines, decimal)
     return best
+
+
+def _splits_header(top: list[str], separator: str) -> bool:
+    rows = (_split_line(line, separator) for line in top)
+    return any(sum(map(bool, row)) > 1 and not _share_of_values(row) for row in rows)
+
+
+def _spaces_separate(
+    rows: Sequence[Sequence[str]], shares: list[float], scores: dict[str, float]
+) -> bool:
+    """Spaces also stand inside of names and times, so they need a clear case."""
+    if not shares or any(scores.get(separator) for separator in "\t;|"):
+        return False
+    needed = 0.95 if scores.get(",") else 0.6 if len(set(map(len, rows))) > 1 else 0
+    return sum(shares) >= needed * len(shares)
 
 
 def _comma_or_none(path: object, lines: list[str], decimal: str | None) -> str:
@@ -128,8 +150,9 @@ def _split(path: object, lines: list[str], separator: str) -> tuple[list[Sequenc
     numbers, line = [], 1
     try:
         for row in reader:
-            if len(row) == 1 and separator in row[0] and not _is_value(row[0]):
-                row = _split_line(row[0], separator) if '"' in row[0] else row
+            # A spreadsheet may quote single lines whole. A sentence has spaces after its commas.
+            if len(row) == 1 and f"{separator} " not in row[0] and not _is_value(row[0]):
+                row = _split_line(row[0], separator) if separator in row[0] else row
             cells.append(tuple(row))
             numbers.append(line)
             line = reader.line_num + 1

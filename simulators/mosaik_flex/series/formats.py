@@ -7,19 +7,18 @@ from mosaik_flex.series.zones import NamedZone, user_zone
 
 CLOCK_NAME = re.compile(r"(?i)(time|time of day|zeit|uhrzeit|klo|aika|tid|von|bis)( ?[\[(].*)?")
 
-_SMARD_GERMAN = re.compile(r"datum( von\|datum bis|\|uhrzeit|\|anfang\|ende)\|[^|]*\[(€/)?mwh?\]")
-_SMARD_ENGLISH = re.compile(
-    r"(start date\|end date|date\|time of day|date\|start\|end)\|[^|]*\[(€/)?mwh?\]"
-)
+_SMARD_GERMAN = ({"datum von", "datum bis"}, {"datum", "uhrzeit"}, {"datum", "anfang", "ende"})
+_SMARD_ENGLISH = ({"start date", "end date"}, {"date", "time of day"}, {"date", "start", "end"})
+_SMARD_UNIT = re.compile(r"\[(€/)?mwh?\]", re.I)
 _AMIRIS = re.compile(r"\d{4}-\d\d-\d\d_\d\d:\d\d:\d\d")
 _ENGLISH_DATE = re.compile(r"[A-Z][a-z]{2,8}\.? \d{1,2}, \d{4}")
 
 
 def customary_zone(layout: Layout) -> NamedZone | None:
     """The zone in which a known format is published."""
-    if _SMARD_GERMAN.match(_header(layout)) or _SMARD_ENGLISH.match(_header(layout)):
+    if _is_smard(layout, _SMARD_GERMAN + _SMARD_ENGLISH):
         return NamedZone("SMARD's files", user_zone("Europe/Berlin"))
-    if _is_amiris(layout):
+    if not any(layout.labels) and _AMIRIS.fullmatch(layout.body[0][0]):
         return NamedZone("AMIRIS series", user_zone("UTC"))
     return None
 
@@ -29,22 +28,19 @@ def customary_mark(layout: Layout) -> tuple[str, str] | None:
     numbers = (layout.sample(i) for i, kind in enumerate(layout.kinds) if kind == "number")
     has_commas = any("," in cell for cells in numbers for cell in cells)
     dates = (layout.sample(i) for i, kind in enumerate(layout.kinds) if kind == "date")
-    if any(_ENGLISH_DATE.match(cell) for cells in dates for cell in cells[:1]):
-        return ".", "the dates are American"
-    if _SMARD_GERMAN.match(_header(layout)):
+    english = _is_smard(layout, _SMARD_ENGLISH)
+    # A custom is trusted only for the mark that it uses between thousands.
+    if has_commas:
+        american = any(_ENGLISH_DATE.match(cell) for cells in dates for cell in cells[:1])
+        return (".", "the file is written the American way") if american or english else None
+    if _is_smard(layout, _SMARD_GERMAN):
         return ",", "in SMARD's German files"
-    if _SMARD_ENGLISH.match(_header(layout)) and has_commas:
-        return ".", "in SMARD's English files"
-    if not has_commas and _is_amiris(layout):
-        return ".", "in AMIRIS series"
-    if not has_commas and layout.rows.separator == ",":
+    if layout.rows.separator == "," and not english:
         return ".", "commas separate the columns"
     return None
 
 
-def _header(layout: Layout) -> str:
-    return "|".join(layout.labels[:4]).lower()
-
-
-def _is_amiris(layout: Layout) -> bool:
-    return not any(layout.labels) and bool(_AMIRIS.fullmatch(layout.body[0][0]))
+def _is_smard(layout: Layout, time_names: tuple[set[str], ...]) -> bool:
+    names = {name.lower() for name in layout.names}
+    has_unit = any(map(_SMARD_UNIT.search, layout.labels))
+    return has_unit and any(wanted <= names for wanted in time_names)

@@ -40,7 +40,7 @@ def series_times(
     stamps: Stamps, values: Floats, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
 ) -> Floats:
     """Times of rows that are oldest first. NaN for an empty row in a skipped hour."""
-    local, used = _localise(_without_stray_offsets(stamps, notes), named, zone, notes)
+    local, used = _localise(_mend_offsets(stamps, notes), named, zone, notes)
     _refuse_skipped(stamps, local.skipped & ~np.isnan(values), used)
     times = np.where(local.skipped, np.nan, local.earlier)
     repeated = np.flatnonzero(local.repeated)
@@ -64,10 +64,11 @@ def clock_change(stamps: Stamps, values: Floats) -> int | None:
     """The row after an hour that is missing or repeated early on a Sunday, in spring or autumn."""
     rows = np.flatnonzero(np.isnan(stamps.offset) & ~np.isnan(values + stamps.wall))
     wall = stamps.wall[rows]
-    if len(wall) < 3:
-        return None
     jumps = np.diff(wall)
-    step = np.median(jumps)
+    distances, counts = np.unique(jumps[jumps > 0], return_counts=True)
+    if not counts.size:
+        return None
+    step = distances[counts.argmax()]
     month = wall[1:].astype("datetime64[s]").astype("datetime64[M]").astype(np.int64) % 12 + 1
     night = (wall[1:] // DAY_S % 7 == _SUNDAY) & (wall[1:] % DAY_S <= 4 * HOUR_S + step)
     spring = (jumps == step + HOUR_S) & np.isin(month, (3, 4, 9, 10))
@@ -81,11 +82,16 @@ def needs_zone(stamps: Stamps, named: NamedZone | None) -> bool:
     return bool(_open_rows(stamps).size) and not (named or zone_in(stamps.zone_words))
 
 
-def _without_stray_offsets(stamps: Stamps, notes: list[str]) -> Stamps:
+def _mend_offsets(stamps: Stamps, notes: list[str]) -> Stamps:
     """Energy-Charts gives a few hours a wrong offset, while their clock times run on evenly."""
     offset = stamps.offset.copy()
     if np.isnan(offset).any():
         return stamps
+    local = replace(stamps, offset=offset * np.nan)
+    named = zone_in(stamps.zone_words)
+    if named and named.or_local and clock_change(local, stamps.wall) is not None:
+        # Every cell says CET, but the clock changes all the same.
+        return local
     for first, after in pairwise((np.flatnonzero(np.diff(offset)) + 1).tolist()):
         wall = stamps.wall[first - 1 : after + 1]
         brief = 0 < wall[-2] - wall[0] < DAY_S
@@ -111,7 +117,7 @@ def _localise(
     if not rows.size:
         notes.append("Each time has its offset from UTC.")
         return Local(earlier, later), None
-    if named := zone_in(stamps.zone_words) or named:
+    if named := named or zone_in(stamps.zone_words):
         zone = _settle(stamps, named, zone)
         notes.append(f"Times are in {zone}, as the file says {named.words}.")
     elif zone is None:
@@ -128,10 +134,14 @@ def _localise(
 
 def _settle(stamps: Stamps, named: NamedZone, zone: tzinfo | None) -> tzinfo:
     """Does a file that says CET keep to it in summer?"""
-    if named.or_local is None:
-        return named.zone
     rows = _open_rows(stamps)
     wall = stamps.wall[rows]
+    if named.or_local is None:
+        # "UTC+1" may be the winter offset of the user's zone, in a file that follows the clock.
+        if zone and named.zone.utcoffset(None) and clock_change(stamps, stamps.wall) is not None:
+            agree = localise(wall, zone).earlier == localise(wall, named.zone).earlier
+            return zone if agree.any() else named.zone
+        return named.zone
     fixed, local = localise(wall, named.zone), localise(wall, named.or_local)
     differ = np.flatnonzero(fixed.earlier != local.earlier)
     if not differ.size and not local.repeated.any():

@@ -18,7 +18,10 @@ Row = Sequence[str]
 TIME_NAME = re.compile(
     r"time|date|datum|zeit|stamp|epoch|unix|\bmtu\b|\bts\b|^t$|fecha|heure|tijd|czas|aika", re.I
 )
-_TOTAL = re.compile(r"(sum|summe|total|gesamt|mean|average|mittel|durchschnitt|min|max)", re.I)
+_TOTAL = re.compile(
+    r"(grand )?(sum|summe|totals?|gesamt(summe)?|mean|average|mittel(wert)?|durchschnitt):?", re.I
+)
+_LOOK_AHEAD = 12
 _SAMPLE_ROWS = 60
 _LONGEST_NAME = 400
 
@@ -71,19 +74,21 @@ def find_layout(path: object, rows: Rows) -> Layout:
         raise InputError(f"{path}: has a header but no rows of values. Check the file.")
     if len(kinds) == 1 and kinds != ["date"]:
         # With one column, an empty line holds the place of a missing value.
-        kept = sorted({*kept, *(set(range(kept[0], kept[-1])) - set(filled))})
+        empty = set(range(filled[first - 1] if first else 0, kept[-1])) - set(filled)
+        kept = sorted({*kept, *(i for i in empty if i > kept[0] or rows.cells[i])})
     body, lines = [rows.cells[i] for i in kept], [rows.lines[i] for i in kept]
-    width = max(map(len if rows.separator is None else _width, header or body))
-    if rows.separator is None or rows.separator in "\t;":
-        width = max(width, len(kinds)) if rows.separator is None else width
-    if rows.separator:
+    width = max(map(_width, header or body))
+    if rows.separator is None:
+        width = max(width, len(kinds))
+    else:
         _refuse_overlong(rows, body, lines, width)
     names, labels = _names(header, cells[top - 1] if top else (), width)
     notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
-    if skipped := len(cells) - len(kept) - len(header) if len(kinds) > 1 else top:
+    if skipped := len(set(filled) - set(kept)) - len(header):
         notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
     titles = [" ".join(row).strip()[:_LONGEST_NAME] for row in cells[:top]]
-    kinds = (_kinds(body) + ["empty"] * width)[:width]  # type: ignore[operator]
+    kinds = _kinds(body)[:width]
+    kinds.extend("empty" for _ in range(width - len(kinds)))
     return Layout(rows, names, labels, kinds, titles, body, lines, notes)
 
 
@@ -142,10 +147,19 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
         good, bad = _fits(row, kinds)
         return good > bad and (not dates or any(is_stamp(_at(row, i)) for i in dates))
 
+    def is_header(index: int) -> bool:
+        good, bad = _fits(rows[index], kinds)
+        return not good and bad >= min(len(_typed(kinds)), 2)
+
     def begins(index: int) -> bool:
-        # A title may be a lone date or year, but then no data follows it at once.
-        row, following = rows[index], rows[index + 1 : index + 2]
-        return is_data(row) and (_count(row) >= min(len(kinds), 2) or all(map(is_data, following)))
+        # A title may hold a date or a year, but then the header is still to come.
+        if not is_data(rows[index]):
+            return False
+        if _fits(rows[index], kinds)[0] == len(_typed(kinds)) > 1:
+            return True
+        ahead = range(index + 1, min(index + _LOOK_AHEAD, len(rows) - 1))
+        has_header = index and is_header(index - 1) and _count(rows[index - 1]) >= len(kinds)
+        return bool(has_header) or not any(is_header(i) and _count(rows[i]) > 1 for i in ahead)
 
     first = next((i for i in range(len(rows)) if begins(i)), len(rows))
     # Damaged first rows are data too, so that they are refused and not dropped.
@@ -158,9 +172,11 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
 
 
 def _is_damaged(row: Row, kinds: list[Kind]) -> bool:
-    if any(TIME_NAME.search(cell[:_LONGEST_NAME]) for cell in row) or _count(row) < 2:
-        return False
-    return _fits(row, kinds)[0] > 0
+    good, bad = _fits(row, kinds)
+    if not good and not bad and "date" not in kinds:
+        return True
+    names_time = any(TIME_NAME.search(cell[:_LONGEST_NAME]) for cell in row)
+    return good > 0 and _count(row) > 1 and not names_time
 
 
 def _header(above: list[Row], kinds: list[Kind]) -> tuple[int, list[Row]]:
@@ -170,7 +186,9 @@ def _header(above: list[Row], kinds: list[Kind]) -> tuple[int, list[Row]]:
 
     def names_values(row: Row) -> bool:
         named = [i for i in range(len(kinds)) if re.search(r"[\w%€]", _at(row, i))]
-        return bool(named) and (len(named) > 1 or named[0] > 0 or len(kinds) == 1)
+        if named != [0] or len(kinds) == 1:
+            return bool(named)
+        return 0 in values and row is not above[0] and bool(find_unit(row[0][:_LONGEST_NAME]))
 
     candidates = [i for i, row in enumerate(above) if names_values(row)]
     if not candidates:
@@ -220,11 +238,14 @@ def _is_footer(row: Row, kinds: list[Kind]) -> bool:
         return False
     index = next(i for i in range(len(row)) if _at(row, i))
     cell = _at(row, index)
-    if _count(row) == 1 and len(kinds) > 1:
-        return kind_of(cell) == "text" and (index in typed or " " in cell)
-    if index in typed:
-        return bool(re.match(r"[#*(]? ?[^\W\d_]{3}", cell)) and not is_missing(cell)
-    return "date" in kinds and bool(_TOTAL.match(cell))
+    if _TOTAL.fullmatch(cell):
+        return True
+    if _count(row) == 1:
+        return kind_of(cell) == "text" and (" " in cell or (index in typed and len(kinds) > 1))
+    is_word = bool(re.match(r"[#*(]? ?[^\W\d_]{3}", cell)) and not is_missing(cell)
+    return (
+        is_word and index in typed and ("date" in kinds or ":" in cell or not _fits(row, kinds)[0])
+    )
 
 
 def _is_remark(row: Row, kinds: list[Kind]) -> bool:

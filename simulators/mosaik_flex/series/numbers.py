@@ -56,7 +56,7 @@ def read_cell(cell: str) -> Reading | None:
     digits, power, unit = match["digits"], match["power"], match["after"] or match["before"]
     factor = -1.0 if signs == "-" else 1.0
     if unit == "%":
-        factor, unit = factor * 100, ""
+        factor *= 100
     joined = digits.replace(" ", "").replace("'", "")
     point = comma = None
     # A number with an exponent has no thousands marks.
@@ -81,6 +81,7 @@ def read_numbers(
 ) -> tuple[Floats, str]:
     """The values, with NaN for missing ones, and the unit that stands in the cells.
 
+    A cell such as 50% is 0.5.
     `mark_of_file` gives a mark and the reason for it, if the column leaves the mark open.
     """
     readings = [read_cell(cell) or _gap(column, cell) for cell in column.cells]

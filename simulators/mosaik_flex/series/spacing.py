@@ -62,7 +62,9 @@ def lengths_of(
     """
     times, column = points.times, points.column
     stated = points.stated_s[points.stated_s > 0]
-    usual = int(np.median(stated)) if stated.size else 0
+    # A clock change spoils single lengths, so one counts only if it recurs.
+    spans, seen = np.unique(stated, return_counts=True)
+    usual = int(spans[seen >= min(seen.max(), 2)][0]) if stated.size else 0
     if len(times) == 1:
         if not (step_s or usual):
             raise column.error(
@@ -78,7 +80,7 @@ def lengths_of(
         step = min(step, int(apart[lasting].min()))
     elif not (apart % distances[0]).any() and len(apart) < 2 * _RUN:
         step = int(distances[0])
-    if usual and step % usual == 0 and not lasting.any():
+    if usual and step % usual == 0:
         step = usual
     if step_s:
         step, lasting = step_s, np.zeros_like(lasting)
@@ -97,7 +99,12 @@ def lengths_of(
                 "each value until the next.",
             )
         lasting[:] = True
-    lengths = np.where(lasting, apart, step)
+    # Before a gap or a clock change, a row lasts as long as the one before it, if there is room.
+    before = np.maximum.accumulate(np.where(lasting, np.arange(len(apart)), -1))
+    like = np.where((before >= 0) & (apart[before] % step == 0), apart[before], step)
+    own = np.nan_to_num(points.stated_s[:-1]).astype(np.int64)
+    like = np.where((own > 0) & (own % step == 0), np.minimum(own, like), like)
+    lengths = np.where(lasting, apart, np.where(apart % like == 0, like, step))
     return times, np.append(lengths, _last_length(points, lengths, step))
 
 

@@ -14,15 +14,16 @@ from mosaik_flex.core.profile import Floats
 from mosaik_flex.series.cells import LONGEST_VALUE, Column, bare, is_missing
 from mosaik_flex.series.dates import DATE, has_known_month, read_dates
 from mosaik_flex.series.numbers import read_cell
-from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, offset_of
+from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, offset_of, zone_in
 
 _HALF = r" ?[ap]\.? ?m\b\.?"
 _CLOCK = (
-    r"(?:[0-9]{1,2}[:.h][0-9]{2}(?:[:.][0-9]{2}(?:[.,][0-9]{1,9})?)?"
-    rf"|[0-9]{{6}}(?:\.[0-9]{{1,9}})?|[0-9]{{4}}|[0-9]{{1,2}})(?:{_HALF}| ?uhr| ?h\b)?"
+    r"(?:[0-9]{1,2}(?-i:[AB])?[:.h][0-9]{2}(?:[:.][0-9]{2}(?:[.,][0-9]{1,9})?)?"
+    rf"|[0-9]{{6}}(?:\.[0-9]{{1,9}})?|[0-9]{{4}}|[0-9]{{1,2}})"
+    rf"(?:{_HALF}| ?uhr| ?h\b| ?(?-i:[AB])\b)?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
-_GLUE = r"(?:[T_:]|,? (?:at |um |klo |kl\.? |- )?|[,-]|(?<=[0-9]{8}))"
+_GLUE = r"(?:[T_:,]|,? (?:at |um |klo |kl\.? )?| ?- ?(?=[0-9]{1,2}:)|(?<=[0-9]{8}))"
 # A minus after the time begins an offset (-05:00) unless it is spaced. `_ranges` has the rest.
 _ZONE = rf"(?: ?[(\[]?({ZONE})[)\]]?(?: ?[(\[]?[a-z][a-z/_ ]+[)\]]| [A-Z]{{3,4}})?)?"
 _UNTIL = r"(?: ?[-\u2013\u2014/] ?| (?:to|bis) )"
@@ -111,6 +112,8 @@ def read_stamps(
         wall = spread(seconds)
         return Stamps(column, wall, wall * 0 if unix else nothing, nothing)
 
+    if split(cells[0]) is None and _counted(cells[:1], serials=True):
+        _no_time(column, next((c for c in cells if not _counted([c], serials=True)), cells[0]))
     rows = _ranges([split(cell) or _no_time(column, cell) for cell in cells])
     dates, clocks, zones, end_dates, end_clocks, end_zones = zip(*rows, strict=True)
 
@@ -131,8 +134,10 @@ def read_stamps(
         seconds_of[clock] = value
     offsets: dict[str | None, float] = {None: math.nan}
     for zone in filter(None, dict.fromkeys(zones)):
-        if (value := offset_of(zone)) is None and "/" not in zone:
-            raise refuse(zone, "has no valid offset from UTC. Write it like +01:00.")
+        value = offset_of(zone)
+        # Rows in a zone named by its place are localised together, so one is allowed.
+        if value is None and (zone_in(zone) is None or any("/" in (z or "") for z in offsets)):
+            raise refuse(zone, "has an unknown or a second zone. Write offsets like +01:00.")
         offsets[zone] = math.nan if value is None else value
     wall = spread(days[d or ""] * DAY_S + seconds_of[c] for d, c in zip(dates, clocks, strict=True))
     end = nothing

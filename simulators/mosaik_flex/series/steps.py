@@ -10,7 +10,7 @@ from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.limits import MAX_STEPS
 from mosaik_flex.core.profile import Floats, SeriesFile
 from mosaik_flex.series.series import Series, load_series
-from mosaik_flex.series.units import parse_unit
+from mosaik_flex.series.units import factor, parse_unit
 
 _TINY = 1e-9
 
@@ -18,7 +18,7 @@ _TINY = 1e-9
 def values_on_steps(source: SeriesFile, clock: Clock, unit: str | None) -> Floats:
     """The mean of each whole step, from the clock's start to the file's end or first gap."""
     series = _series(source, clock)
-    factor = _factor(source, series, unit)
+    by = _factor(source, series, unit)
     first, last = _known_range(series, clock)
     offset = (clock.timestamp(0) - series.times[0]) / series.step_s - first
     ratio = clock.step_s / series.step_s
@@ -30,7 +30,7 @@ def values_on_steps(source: SeriesFile, clock: Clock, unit: str | None) -> Float
             or f"{source.file}: does not cover the run. It holds {span}, but the run's first step "
             f"is {clock.label(0)} to {clock.label(1)}. Change start_date, or give another file."
         )
-    return _means(series.values[first:last], offset, ratio, count) * factor
+    return _means(series.values[first:last], offset, ratio, count) * by
 
 
 def first_gap(source: SeriesFile, clock: Clock) -> str | None:
@@ -69,18 +69,13 @@ def _known_range(series: Series, clock: Clock) -> tuple[int, int]:
 
 
 def _factor(source: SeriesFile, series: Series, unit: str | None) -> float:
-    have, want = parse_unit(series.unit or ""), parse_unit(unit or "")
-    if have is None:
-        return 1.0
-    if want is None:
-        return have.size if have.quantity == "share" else 1.0
-    if have.quantity == want.quantity != "other" or have == want:
-        return have.size / want.size
-    if (have.quantity, want.quantity) == ("energy", "power"):
-        return have.size / want.size * 3600 / series.step_s
+    have = parse_unit(series.unit or "")
+    by = factor(have, unit, series.step_s) if have else 1.0
+    if by is not None:
+        return by
     raise InputError(
-        f"{source.file}: the column {series.column!r} is in {have.name}, which does not convert "
-        f"to {want.name}. Choose another `column`, or state its `unit` and convert with `scale`."
+        f"{source.file}: the column {series.column!r} is in {series.unit}, which does not convert "
+        f"to {unit}. Choose another `column`, or state its `unit` and convert with `scale`."
     )
 
 

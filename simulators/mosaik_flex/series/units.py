@@ -4,6 +4,8 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from mosaik_flex.series.cells import bare
+
 
 class Unit(NamedTuple):
     name: str
@@ -14,7 +16,9 @@ class Unit(NamedTuple):
 
 _PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 _WORDS = {"kilo": "k", "mega": "M", "giga": "G"}
-_WATT = r"(k|m|g|t|kilo|mega|giga|)(?:watts?|w)(?:[ ·-]?(h|hours?|stunden?))?(?:[ _]?(?:el|th|e))?"
+_WATT = (
+    r"(k|m|g|t|kilo|mega|giga|) ?(?:watts?|w)(?:[ ·-]?(h|hours?|stunden?))?(?:[ _]?(?:el|th|e))?"
+)
 _EURO = r"€|¤|eur|euros?"
 _CENT = r"(?:(?:€|eur|euro)[ -]?)?(?:c|ct|cts|cents?|snt)\.?|c€"
 _PER = r"\s*/\s*|\s+(?:per|pro|je|par)\s+"
@@ -22,7 +26,7 @@ _MONEY = (
     r"[$£]|usd|gbp|chf|pln|zł|dkk|sek|nok|czk|huf|ron|bgn|aud|cad|jpy|cny|inr|kr|öre|øre|ore|rp"
 )
 _OTHER = re.compile(rf"{_EURO}|{_CENT}|{_MONEY}|[km]?(?:var|va)h?|[km]j|°[cf]|k?[av]|hz|m³|m3")
-_WATT_WORD = re.compile(rf"(?<![^\W\d_])(?:{_WATT})(?![^\W\d_])")
+_ELECTRIC = re.compile(rf"(?<![^\W\d_])(?:{_WATT}|[km]varh?)(?![^\W\d_])", re.I)
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]{1,60})[\])}]")
 _INTERVAL = r"(?:15 ?min\w*|30 ?min\w*|0[.,]25 ?h|¼ ?h|qh|interval+|step|quarter[ -]hour)"
 
@@ -30,7 +34,7 @@ _INTERVAL = r"(?:15 ?min\w*|30 ?min\w*|0[.,]25 ?h|¼ ?h|qh|interval+|step|quarte
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that is the whole of `text`, or None if it does not look like one."""
-    name = " ".join(text.split())
+    name = bare(text).rstrip(".")
     lower = name.lower().removeprefix("in ")
     if lower in ("%", "percent", "prozent", "pct"):
         return Unit("%", "share", 0.01)
@@ -58,6 +62,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def find_unit(label: str, marked_only: bool = False) -> Unit | None:
     """The unit in a header: in brackets, or else among its words."""
+    label = bare(label)
     for inside in reversed(_BRACKETS.findall(label)):
         for part in (inside, *re.split(r", |; ", inside)):
             unit = parse_unit(part)
@@ -70,13 +75,25 @@ def find_unit(label: str, marked_only: bool = False) -> Unit | None:
     return _among_words(label, anywhere=True)
 
 
+def factor(have: Unit, wanted: str | None, seconds: float | None = None) -> float | None:
+    """What converts to the wanted unit, or None. Energy over `seconds` converts to power."""
+    want = parse_unit(wanted or "")
+    if want is None:
+        return have.size if have.quantity == "share" else 1.0
+    if have.quantity == want.quantity != "other" or have == want:
+        return have.size / want.size
+    if seconds and (have.quantity, want.quantity) == ("energy", "power"):
+        return have.size / want.size * 3600 / seconds
+    return None
+
+
 def _among_words(label: str, anywhere: bool) -> Unit | None:
     # Takes apart price_eur_per_mwh, SpotPriceEUR/MWh, LoadMW and "EUR / MWh".
     text = re.sub(r"(?<=[a-z]{2})(?=EUR|[MG]W)|(?<=[a-z]{3})(?=kW)|(?<=\w)(?=€)", " ", label)
     text = re.sub(r"(?i)(eur|ct|cent)(?:per)?(?=[km]wh)", r"\1/", text)
     text = re.sub(_PER, "/", re.sub(r"[_,;:()\[\]]|(?<=\w)[.-](?=[^\W\d])", " ", text), flags=re.I)
     text = re.sub(rf"(?i)(?<!\w)({_EURO}|{_CENT}|{_MONEY}) +(?=[kmg]wh\b)", r"\1/", text)
-    words = text.split()
+    words = re.sub(r"\b([kKMG]) (?=Wh?\b)", r"\1", text).split()
     for index in reversed(range(len(words) if anywhere else min(len(words), 1))):
         word = words[index].rstrip(".")
         # "PV 10 kW" names a plant, and "Load/kW" is the physicists' way to give a unit.
@@ -84,13 +101,14 @@ def _among_words(label: str, anywhere: bool) -> Unit | None:
             continue
         head, _, tail = word.partition("/")
         unit = parse_unit(word)
-        if len(head) > 3 and head.isalpha() and (not unit or unit.quantity == "other"):
+        is_name = head in ("P", "E") or (len(head) > 3 and head.isalpha())
+        if is_name and (not unit or unit.quantity == "other"):
             unit = (parse_unit(tail) if not _OTHER.fullmatch(head.lower()) else None) or unit
             if unit and unit.quantity == "energy" and re.search(r"(?i)pr[ie]+[csx]|cost", head):
                 return Unit(word, "other")
-        if unit and (unit.quantity != "other" or _WATT_WORD.search(word.lower()) or "var" in word):
-            if len(word) > 1 or word == "%" or index == len(words) - 1:
-                return unit
+        lone_letter = len(word) == 1 and word.isalpha() and index < len(words) - 1
+        if unit and not lone_letter and (unit.quantity != "other" or _ELECTRIC.search(word)):
+            return unit
     return None
 
 

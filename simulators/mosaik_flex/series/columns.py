@@ -1,0 +1,182 @@
+"""The columns of a file, found by name and read with what the rest of the file tells."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.core.profile import Floats, TableFile
+from mosaik_flex.series import binary, formats
+from mosaik_flex.series.cells import Column, Rows, is_missing
+from mosaik_flex.series.delimited import split_text
+from mosaik_flex.series.files import decode, identify, other_readings, read_bytes
+from mosaik_flex.series.layout import Layout, find_layout
+from mosaik_flex.series.numbers import marks_shown, read_numbers
+from mosaik_flex.series.stamps import Stamps, read_stamps
+from mosaik_flex.series.units import Unit, find_unit, parse_unit
+from mosaik_flex.series.zones import NamedZone, zone_in
+
+_ZONE_TITLE = re.compile(r"time ?zone|zeitzone|\btimes?(?:tamps)? (?:are )?in\b|zeit\w* in\b", re.I)
+_UNIT_NAME = re.compile(r"(?i)units?|einheit|unité|uom|unit of measure(ment)?")
+_EVIDENCE_ROWS = 2000
+
+
+class Columns:
+    def __init__(self, source: TableFile) -> None:
+        self.source = source
+        reading = (source.encoding, source.separator, source.sheet, source.decimal)
+        self.layout = _load(source.file, identify(source.file), *reading)
+        self.notes: list[str] = [*self.layout.rows.notes, *self.layout.notes]
+        for name, wanted in source.where.items():
+            self._keep(name, wanted)
+
+    def find(self, wanted: str, among: list[int] | None = None) -> int:
+        layout, wanted = self.layout, str(wanted)
+        folded = _fold(wanted)
+        word = re.compile(rf"(?<!\w){re.escape(folded)}(?!\w)")
+        tests: tuple[Callable[[str, str], object], ...] = (
+            lambda name, _: name == wanted,
+            lambda name, label: folded in (_fold(name), _fold(label)),
+            lambda name, _: folded == _fold(re.split(r"[\[(]", name)[0]) != "",
+            lambda name, _: folded == _fold(name.partition("[")[0]) != "",
+            lambda _, label: folded and folded in _fold(label),
+            lambda _, label: _letters(wanted) and _letters(wanted) in _letters(label),
+        )
+        pairs = list(enumerate(zip(layout.names, layout.labels, strict=True)))
+        if layout.rows.code_page_assumed:
+            pairs += [
+                (index, pair)
+                for index, (name, label) in pairs
+                for pair in zip(other_readings(name), other_readings(label), strict=True)
+            ]
+        for test in tests:
+            found = list(dict.fromkeys(index for index, pair in pairs if test(*pair)))
+            found = [index for index in found if index in (among or ())] or found
+            if len(found) == 1 and (not wanted.isdigit() or word.search(layout.names[found[0]])):
+                return found[0]
+            if len(found) > 1 and not wanted.isdigit():
+                listed = ", ".join(f"{layout.names[i]!r} (column {i + 1})" for i in found[:12])
+                raise InputError(
+                    f"{self.source.file}: the column {wanted!r} is ambiguous: it fits {listed}. "
+                    "Give more of the name, or the column's number."
+                )
+        if wanted.isdecimal() and len(wanted) < 6 and 1 <= int(wanted) <= len(layout.names):
+            return int(wanted) - 1
+        hint = " If the names look wrong, set `encoding`." if layout.rows.code_page_assumed else ""
+        raise InputError(
+            f"{self.source.file}: has no column {wanted!r}. {suggest(wanted, layout.names)}{hint}"
+        )
+
+    def column(self, index: int) -> Column:
+        layout = self.layout
+        return Column(layout.names[index], layout.cells(index), layout.lines, layout.rows.place)
+
+    def numbers(self, index: int) -> tuple[Floats, str]:
+        return read_numbers(self.column(index), self.source.decimal, self._mark, self.notes)
+
+    def _mark(self) -> tuple[str, str] | None:
+        layout = self.layout
+        marks = marks_shown(
+            cell
+            for index, kind in enumerate(layout.kinds)
+            if kind == "number" and not formats.CLOCK_NAME.fullmatch(layout.names[index])
+            for cell in layout.sample(index, _EVIDENCE_ROWS)
+        )
+        if len(marks) == 1:
+            return marks.pop(), "in the other columns"
+        return None if marks else formats.customary_mark(layout)
+
+    def stamps(self, column: Column, series: bool = False) -> Stamps:
+        def others() -> Iterator[str]:
+            for index, kind in enumerate(self.layout.kinds):
+                if kind == "date":
+                    yield from self.layout.cells(index)
+
+        order = self.source.date_order
+        return read_stamps(column, order, self.notes, series=series, others=others)
+
+    def zone(self, indices: list[int]) -> NamedZone | None:
+        titles = (title for title in self.layout.titles if _ZONE_TITLE.search(title))
+        labels = (self.layout.labels[index] for index in indices)
+        return zone_in(" ".join(labels)) or zone_in(" ".join(titles))
+
+    def unit(self, index: int, in_cells: str) -> Unit | None:
+        """The unit in a column's cells or header, or in a column of units, or in a title."""
+        layout = self.layout
+        if in_cells == "%":
+            return None
+        unit = find_unit(layout.labels[index])
+        if (own := parse_unit(in_cells)) and (unit is None or own.quantity != "other"):
+            return own
+        named = [i for i, name in enumerate(layout.names) if _UNIT_NAME.fullmatch(name)]
+        if unit is None and named:
+            column = self.column(min(named, key=lambda i: (i < index, abs(i - index))))
+            texts = [text for text in dict.fromkeys(column.cells) if not is_missing(text)]
+            for text in texts:
+                if (unit := parse_unit(text)) != parse_unit(texts[0]):
+                    raise column.refuse(
+                        text, f"differs from {texts[0]!r}. Use one unit, or pick rows by `where`."
+                    )
+        in_titles = {find_unit(title, marked_only=True) for title in layout.titles} - {None}
+        return unit or (in_titles.pop() if len(in_titles) == 1 else None)
+
+    def _keep(self, name: str, wanted: str) -> None:
+        layout, cells = self.layout, self.layout.cells(self.find(name))
+        rows = [row for row, cell in enumerate(cells) if cell == wanted.strip()]
+        if not rows:
+            raise InputError(
+                f"{self.source.file}: no row has {wanted!r} in column {name!r}, as `where` asks. "
+                f"{suggest(wanted, list(dict.fromkeys(cells))[:1000])}"
+            )
+        body, lines = [layout.body[r] for r in rows], [layout.lines[r] for r in rows]
+        self.layout = replace(layout, body=body, lines=lines)
+
+
+def _fold(text: str) -> str:
+    """Text without case, and with one space between words."""
+    return " ".join(re.sub("[-_]", " ", unicodedata.normalize("NFKC", text).casefold()).split())
+
+
+def _letters(text: str) -> str:
+    """Text without accents, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).casefold())
+
+
+@lru_cache(maxsize=4)
+def _load(
+    path: Path,
+    _identity: object,
+    encoding: str | None,
+    separator: str | None,
+    sheet: str | None,
+    decimal: str | None,
+) -> Layout:
+    data = read_bytes(path)
+    if data.startswith(b"PAR1"):
+        rows = binary.read_parquet(path, data)
+    elif data.startswith(b"PK\x03\x04"):
+        rows = _spread(path, binary.read_workbook(path, data, sheet), separator, decimal)
+    elif data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: is an old or a locked workbook. Save it as xlsx or CSV.")
+    else:
+        text, used = decode(path, data, encoding)
+        rows = split_text(path, text, separator, decimal)
+        assumed = used == "cp1252" and encoding is None
+        note = "Not UTF-8, so read as cp1252. `encoding` overrides this."
+        notes = [note if assumed else f"Encoding {used}.", *rows.notes]
+        rows = replace(rows, notes=notes, code_page_assumed=assumed)
+    return find_layout(path, rows)
+
+
+def _spread(path: Path, rows: Rows, separator: str | None, decimal: str | None) -> Rows:
+    """Split a CSV file that a spreadsheet opened into its first column."""
+    if any(any(row[1:]) for row in rows.cells):
+        return rows
+    lines = [row[0].replace("\n", " ") if row else "" for row in rows.cells]
+    if 2 * sum(bool(re.search(r"[;,\t]", line)) for line in lines) < len(lines):
+        return rows
+    split = split_text(path, "\n".join(lines), separator, decimal)
+    return replace(split, place=rows.place, notes=rows.notes + split.notes)
