@@ -1,12 +1,15 @@
 """One small example for each rule, objective and refusal, without mosaik."""
 
 import re
+import threading
 
+import numba
 import numpy as np
 import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.load_shift import plan, plan_many
+from mosaik_flex.load_shift.fleet import on_all_cores
 from tests.load_shift.reference import BASE
 
 
@@ -202,3 +205,13 @@ def test_plan_many_keeps_the_order_and_names_a_bad_portfolio():
     assert [result.power_mw[0] for result in plans] == [3, 1, 2]
     with pytest.raises(InputError, match=r"portfolios\[1\].*power_mw"):
         plan_many([{}, {"power_mw": -1}], **common)
+
+
+def test_work_stays_on_one_thread_when_numba_is_limited_to_one():
+    threads = numba.get_num_threads()
+    numba.set_num_threads(1)
+    try:
+        used = on_all_cores(lambda _: threading.get_ident(), range(4))
+    finally:
+        numba.set_num_threads(threads)
+    assert set(used) == {threading.get_ident()}

@@ -85,7 +85,7 @@ def test_the_slope_of_a_merit_order_is_that_of_its_staircase():
 
 def test_a_merit_order_from_a_table(tmp_path):
     path = tmp_path / "plants.csv"
-    path.write_text("Plant;Capacity [MW];Price;Fuel\ngas;10;50,5;40\nwind;10;-10;0\n")
+    path.write_text("Plant;Capacity [GW];Price;Fuel\ngas;0,01;50,5;40\nwind;0,01;-10;0\n")
     table = {"file": str(path), "cost_column": "Fuel"}
     (log,), summary = run([4], merit_order=table, residual_load_mw=8)
     assert log["price[EUR/MWh]"] == [50.5]
@@ -164,6 +164,7 @@ def test_settlement_covers_every_delivered_mwh_from_the_first_step_to_the_last()
         ({"price_eur_per_mwh": [1]}, "price_eur_per_mwh: does not cover the run"),
         ({"price_eur_per_mwh": 1, "price_slope_eur_per_mwh_per_mw": -1}, "per_mw: is -1"),
         ({"price_eur_per_mwh": 1, "price_cap_eur_per_mwh": 9}, "no meaning without a merit_order"),
+        ({"price_eur_per_mwh": 1, "forecast_horizon_h": 1e9}, "more than 100,000 steps"),
         ({"price_eur_per_mwh": 1, "sead": 1}, "Did you mean 'seed'"),
         ({"merit_order": [{"capacity_mw": 1}], "residual_load_mw": 1}, "offer 0: price_eur"),
         ({"merit_order": {"file": "absent.csv"}, "residual_load_mw": 1}, "absent.csv"),

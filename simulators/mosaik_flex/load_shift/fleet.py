@@ -23,16 +23,11 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 
-def thread_count() -> int:
-    """All cores, unless NUMBA_NUM_THREADS says otherwise."""
-    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
-
-
 def on_all_cores(work: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
-    """Threads do, since the kernels release the interpreter's lock."""
-    if thread_count() == 1:
+    """On as many threads as numba may use. The kernels release the interpreter's lock."""
+    if numba.get_num_threads() == 1:
         return [work(job) for job in jobs]
-    with ThreadPoolExecutor(thread_count()) as pool:
+    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
         return list(pool.map(work, jobs))
 
 
@@ -54,7 +49,7 @@ class Fleet:
         """Make a plan from `step` on for those of the members that have none for it."""
         due = find_due(self.book, outlook, members, step)
         if len(due) > 1 and self._transitions[due].sum() > _WORTH_THREADS:
-            shares = min(4 * thread_count(), len(due))
+            shares = min(4 * numba.get_num_threads(), len(due))
             chunks = (due[first::shares].copy() for first in range(shares))
             on_all_cores(lambda chunk: self._plan(outlook, chunk, step), chunks)
         elif len(due):

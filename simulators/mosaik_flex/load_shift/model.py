@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,7 @@ def plan_many(portfolios: Iterable[Mapping[str, Any]], **common: Any) -> list[Pl
 
 def _run(portfolio: Portfolio, multiplier: float) -> Plan:
     clock = portfolio.clock
-    if not isinstance(multiplier, int | float) or math.isnan(multiplier):
+    if not isinstance(multiplier, Real) or math.isnan(multiplier):
         raise InputError(f"multiplier: is {multiplier!r}. Give a number.")
     if not portfolio.priced and portfolio.dispatch_mw is None:
         raise InputError("price_eur_per_mwh: is missing. Give prices to plan on.")

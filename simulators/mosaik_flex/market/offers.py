@@ -34,11 +34,11 @@ def _read(source: OfferFile) -> list[Offer]:
     try:
         table = read_table(source.file)
         columns = {
-            "capacity_mw": table.numbers(source.capacity_column),
-            "price_eur_per_mwh": table.numbers(source.price_column),
+            "capacity_mw": table.numbers(source.capacity_column, "MW"),
+            "price_eur_per_mwh": table.numbers(source.price_column, "EUR/MWh"),
         }
         if source.cost_column is not None:
-            columns["cost_eur_per_mwh"] = table.numbers(source.cost_column)
+            columns["cost_eur_per_mwh"] = table.numbers(source.cost_column, "EUR/MWh")
         return [
             Offer.parse(dict(zip(columns, row, strict=True)), f"{source.file}: offer {number}")
             for number, row in enumerate(np.column_stack([*columns.values()]).tolist(), 1)

@@ -57,7 +57,7 @@ class MarketParameters(Parameters):
     price_cap_eur_per_mwh: float = 4000.0
     price_floor_eur_per_mwh: float = -500.0
     imbalance_penalty_eur_per_mwh: float = Field(0.0, ge=0)
-    forecast_horizon_h: float = Field(168.0, gt=0, le=8784)
+    forecast_horizon_h: float | None = Field(None, gt=0)
     forecast_error_eur_per_mwh: float = Field(0.0, ge=0)
     forecast_error_mw: float = Field(0.0, ge=0)
     forecast_error_correlation_h: float = Field(6.0, ge=0)

@@ -35,10 +35,10 @@ class Simulator(BaseSimulator):
         kind = PriceSeries if params.merit_order is None else MeritOrder
         try:
             self._supply = kind(params, self.clock)
+            self._error = ForecastError(self._supply.error_size, params, self.clock.step_h)
         except InputError as error:
             raise InputError(f"{self.sid}: {error}") from None
         self.cover(*self._supply.profiles)
-        self._error = ForecastError(self._supply.error_size, params, self.clock.step_h)
         self._penalty = params.imbalance_penalty_eur_per_mwh
         self._participants = self.entities[PARTICIPANT.name]
         self._unsettled: Clearing | None = None

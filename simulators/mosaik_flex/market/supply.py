@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosaik_flex.core.clock import Clock
+from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, Profile
 from mosaik_flex.core.supply import TOLERANCE_MW, block_at, cost_between
 from mosaik_flex.market.clearing import clear
 from mosaik_flex.market.offers import build_curve
 from mosaik_flex.market.parameters import MarketParameters
 
+_DEFAULT_HORIZON_H, _DEFAULT_MOST_STEPS, _MOST_STEPS = 168, 2016, 100_000
 _SLOPE_SPAN = 0.025
 """The slope of a merit order is taken over this share of its capacity, either side of the load."""
 
@@ -118,7 +120,7 @@ class ForecastError:
         self._random = np.random.default_rng(params.seed)
         hours = params.forecast_error_correlation_h
         self._kept = math.exp(-step_h / hours) if hours else 0.0
-        self._ahead = np.zeros(max(math.ceil(params.forecast_horizon_h / step_h - 1e-9), 1))
+        self._ahead = np.zeros(_forecast_steps(params.forecast_horizon_h, step_h))
         if size:
             self._ahead[0] = size * self._random.standard_normal()
             for step in range(1, len(self._ahead)):
@@ -134,3 +136,15 @@ class ForecastError:
     def _after(self, error: float) -> float:
         fresh = self._size * math.sqrt(1 - self._kept**2) * self._random.standard_normal()
         return self._kept * error + fresh
+
+
+def _forecast_steps(horizon_h: float | None, step_h: float) -> int:
+    steps = max(math.ceil((horizon_h or _DEFAULT_HORIZON_H) / step_h - 1e-9), 1)
+    if horizon_h is None:
+        return min(steps, _DEFAULT_MOST_STEPS)
+    if steps > _MOST_STEPS:
+        raise InputError(
+            f"forecast_horizon_h: {horizon_h:g} h are more than {_MOST_STEPS:,} steps. "
+            f"Give at most {_MOST_STEPS * step_h:g}."
+        )
+    return steps
