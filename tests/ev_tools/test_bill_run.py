@@ -7,6 +7,7 @@ from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.billing import bill, bill_run
 from mosaik_flex.ev_site.builders import generate_fleet
 from tests.ev_tools.sheets import SHEET
+from tests.worlds import Bench
 
 WINDOWS = {
     "default_grid_operator": {
@@ -94,3 +95,27 @@ def test_a_connector_needs_a_voltage_level():
     with pytest.raises(InputError, match="connector 'GC1': has no voltage_level"):
         bill_run(result, SHEET)
     assert bill_run(result, SHEET, voltage_level="MV") == bill_run(simulate(depot()), SHEET)
+
+
+def test_the_bill_reaches_a_sites_summary(tmp_path):
+    path = tmp_path / "sheet.json"
+    path.write_text(json.dumps(SHEET))
+    scenario = depot(building_peak_kw=20, pv_peak_kw=40)
+    with Bench() as bench:
+        simulator = bench.start("ev_site")
+        site = simulator.Site(scenario=scenario, price_sheet=str(path), billing={"fee_type": "RLM"})
+        bench.watch(site, "P[MW]")
+        bench.run(96)
+        summary = simulator.summary()
+    expected = bill_run(simulate(scenario), SHEET, fee_type="RLM")["GC1"]
+    assert summary[site.children[0].eid]["bill"] == dict(expected)
+    assert summary[site.eid]["bill_per_year_eur"] == expected.total_costs_per_year > 0
+
+
+def test_bad_terms_are_refused_before_the_first_step(tmp_path):
+    path = tmp_path / "sheet.json"
+    path.write_text(json.dumps(SHEET))
+    with Bench() as bench, pytest.raises(InputError, match="no grid operator 'south'"):
+        bench.start("ev_site").Site(
+            scenario=depot(), price_sheet=str(path), billing={"grid_operator": "south"}
+        )

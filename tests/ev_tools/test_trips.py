@@ -72,6 +72,16 @@ def test_a_run_may_begin_amid_a_trip(build):
     assert power_kw[:5].tolist() == pytest.approx([0, 0, 0, 0, 10])
 
 
+def test_an_id_in_a_guessed_code_page_is_told(tmp_path):
+    path = tmp_path / "trips.csv"
+    header = "departure_time,arrival_time,vehicle_type,soc,vehicle_id"
+    path.write_text(f"{header}\n{MORNING},0.5,Łódź", encoding="cp1250")
+    with pytest.warns(UserWarning, match="line 2: check the id .*encoding"):
+        site_from_trips(path, vehicle_types=TYPES, timezone="UTC")
+    scenario = site_from_trips(path, vehicle_types=TYPES, timezone="UTC", encoding="cp1250")
+    assert list(scenario["components"]["vehicles"]) == ["Łódź"]
+
+
 def test_a_long_trip_may_be_allowed(build):
     scenario = build("distance", f"{MORNING},300", allow_negative_soc=True)
     result = simulate(scenario, options={"ALLOW_NEGATIVE_SOC": True})

@@ -158,6 +158,15 @@ def test_no_convergence_names_the_time_and_the_largest_injections(rig, backend):
     assert len(voltage) == 2
 
 
+def test_an_input_holds_until_the_next():
+    simulator = Simulator()
+    simulator.init("grid")
+    simulator.create(1, "Grid", net=lines((0, 1, 9)))
+    simulator.step(0, {"Bus-1": {"P_load[MW]": {"a": 2.0, "b": 1.0}}}, 1800)
+    simulator.step(900, {"Bus-1": {"P_gen[MW]": {"c": 0.5}}}, 1800)
+    assert simulator.get_data({"Bus-1": ["P[MW]"]}) == {"Bus-1": {"P[MW]": pytest.approx(2.5)}}
+
+
 @pytest.mark.parametrize("value", ["much", math.nan, math.inf])
 def test_an_input_that_is_no_number_is_named(rig, value):
     rig.feed(rig.build(net=lines((0, 1, 9)))["Bus-1"], "P_load[MW]", [value])

@@ -109,6 +109,22 @@ def test_a_wrong_source_is_refused(params, message):
         load(**params)
 
 
+def test_all_faults_of_a_network_are_named_at_once():
+    net = everything()
+    net.load.loc[7, "bus"] = 99
+    net.line.loc[4, "r_ohm_per_km"] = np.nan
+    net.line.loc[5, "length_km"] = 0.0
+    net.trafo["vk_percent"] = np.nan
+    with pytest.raises(InputError) as raised:
+        load(net=net)
+    assert [line.split(". ")[0] for line in str(raised.value).splitlines()] == [
+        "network: load 7: bus is not in the bus table",
+        "network: line 4: r_ohm_per_km is no finite number",
+        "network: trafo 0: vk_percent is no finite number",
+        "network: line 5: has no impedance",
+    ]
+
+
 def test_a_random_network_is_always_the_same():
     cables = []
     for seed in (1, 2):

@@ -1,4 +1,4 @@
-"""The paper's devices and evaluation in plain numpy. It shares no code with the plugin's devices."""
+"""The paper's devices and evaluation in plain numpy. It shares no code with the plugin."""
 
 from typing import NamedTuple
 

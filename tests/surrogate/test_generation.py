@@ -203,5 +203,5 @@ def test_bad_arguments_are_named(change, message):
 
 
 def test_an_unknown_action_is_refused():
-    with pytest.raises(InputError, match="actions: holds 201.*0 to 200"):
+    with pytest.raises(InputError, match=r"actions: holds 201.*0 to 200"):
         load("bess").estimate([0.5], 201)

@@ -153,7 +153,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
         self.start(settings)
         return self.meta
 
-    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+    # Positional, because an entity may have a parameter that is called `model` too.
+    def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
         if model not in self.entities:
             raise InputError(f"{self.sid} has no model {model!r}. {suggest(model, self.entities)}")
         if len(self._places) + num > MAX_ENTITIES:

@@ -22,6 +22,8 @@ from mosaik_flex.dlc.state import Activity, energy_range, observe
 
 # The mean change of the forecast's prices, as a share of their size, that is worth a new plan.
 _PRICE_CHANGE = 0.2
+# A full search over several groups, twice a day, would outweigh all the steps between.
+_ROUTINE_WIDTH = 8
 
 
 class Orders(NamedTuple):
@@ -198,7 +200,7 @@ class Controller:
                 self.ledger.close(*(price.item() for price in self._prices(edges)))
 
     def _replan(self, step: int, heard_at: int, orders: Orders) -> None:
-        """Plan from `step` on. Only a plan that is due gets the full search."""
+        """Plan from `step` on."""
         since, due = self.time(step), step >= self.due_step
         now, forecast = math.ceil(since), orders.forecast
         until = min(self.time(step + self.horizon_steps), self.end)
@@ -218,7 +220,7 @@ class Controller:
         if forecast is not None:
             self.planned_prices = heard_at, forecast.price_eur_per_mwh
             market = partial(self._market_cost, heard_at, forecast, orders.multiplier, edges[-1])
-        width = None if due else min(NARROW, self.params.beam_width or NARROW)
+        width = self._width(due, step)
         self.schedule.replan(
             now,
             edges,
@@ -228,6 +230,15 @@ class Controller:
             lambda problem: solve(problem, self.params, width).controls,
         )
         self.plans += 1
+
+    def _width(self, due: bool, step: int) -> int | None:
+        """The default method's width for a plan. None is the full one."""
+        given = self.params.beam_width
+        if not due:
+            return min(NARROW, given or NARROW)
+        routine = self.plans > 0 and self.changed_at < step - 1
+        joint = len(self.params.groups) > 1 and self.params.coordination == "joint"
+        return _ROUTINE_WIDTH if routine and joint and given is None else None
 
     def _market_cost(
         self, heard_at: int, forecast: Forecast, multiplier: float, until: float, origin: int

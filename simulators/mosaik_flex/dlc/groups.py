@@ -42,7 +42,7 @@ def tabulate_groups(settings: Settings) -> Groups:
     reach = max(lead) + max(g.max_control_min / point_min + _longest_payback(g) for g in groups)
     require_room(8 * len(groups) * most * reach, "the table of the groups' controls")
     shape = (len(groups), round(most))
-    length, busy, span = (np.ones(shape, np.int64) for _ in range(3))
+    length, busy, span = (np.zeros(shape, np.int64) for _ in range(3))
     energy = np.zeros((*shape, round(reach) + 1))
     for g, group in enumerate(groups):
         for option, points in enumerate(group.lengths(point_min)):
@@ -52,6 +52,9 @@ def tabulate_groups(settings: Settings) -> Groups:
             # Loads that are switched off cannot pre-charge.
             busy[g, option] = points + max(rest, lead[g])
             energy[g, option, 1 : len(power) + 1] = power * point_min / 60
+        # Options that a group lacks repeat its last, so that they mislead no minimum or maximum.
+        for table in (length, busy, span):
+            table[g, option:] = table[g, option]
     caps = [UNLIMITED if g.max_controls is None else min(g.max_controls, UNLIMITED) for g in groups]
     hours = settings.count_period_h
     return Groups(

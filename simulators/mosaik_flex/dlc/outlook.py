@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -94,7 +94,9 @@ def fit_to_run(
     return fitted
 
 
-def _infer(profile: Profile, steps: int, period: float, periods_a_day: float) -> str:
+def _infer(
+    profile: Profile, steps: int, period: float, periods_a_day: float
+) -> Literal["step", "period"]:
     count, periods = len(profile.values), math.ceil(round(steps / period, 6))
     if count < min(steps, periods):
         return "step" if steps < periods else "period"

@@ -11,7 +11,6 @@ import numpy as np
 
 from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats, Ints
-from mosaik_flex.dlc.groups import UNLIMITED
 from mosaik_flex.dlc.memory import require_room
 from mosaik_flex.dlc.parameters import Settings
 from mosaik_flex.dlc.problem import Problem, controls_of, period_loss, tie_weight, trace
@@ -35,9 +34,9 @@ class _Tree(NamedTuple):
 
 def search_states(problem: Problem, g: int, settings: Settings) -> Ints:
     """The controls that one of the paper's methods finds for a group."""
-    points, cap = len(problem.period), int(problem.max_controls[g])
-    possible = int(problem.used[g]) + points // int(problem.busy[g].min()) + 1
-    counts = 1 if cap == UNLIMITED else min(cap, possible) + 1
+    points, longest_day = len(problem.period), np.bincount(problem.day[g] - problem.day[g, 0]).max()
+    possible = problem.used[g] + longest_day // problem.busy[g].min() + 1
+    counts = int(min(problem.max_controls[g], possible)) + 1
     alternatives = settings.alternatives if settings.method == "alternative_states" else 1
     shape = (points + 1, counts, alternatives)
     cells = (points + 1) * counts * alternatives
@@ -66,10 +65,9 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
     """Fill the tree of plans, and return the node of the best. Losses count from no control."""
     points, (_, counts, alternatives) = len(problem.period), table.node.shape
     loss, node, choice, day = table.loss_eur, table.node, table.choice, problem.day
-    capped = problem.max_controls[g] < UNLIMITED
     load = np.empty(problem.effect_mwh.shape[3])
     forced = problem.forced[g]
-    loss[0, problem.used[g] if capped else 0, 0] = 0.0
+    loss[0, problem.used[g], 0] = 0.0
     nodes = 1
     for t in range(points + 1):
         for count in range(counts):
@@ -92,8 +90,7 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
                     if loss[then, count, a] < np.inf and tree.extended_at[plan] != t:
                         tree.extended_at[plan] = t
                         _open_load(problem, g, tree, plan, t, load)
-                        after = used + 1 if capped else 0
-                        _extend(problem, g, table, t, after, plan, loss[then, count, a], load)
+                        _extend(problem, g, table, t, used + 1, plan, loss[then, count, a], load)
         if t != forced:
             same_day = t + 1 == points or day[g, t + 1] == day[g, t]
             for count in range(counts):

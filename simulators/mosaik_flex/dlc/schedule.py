@@ -12,7 +12,6 @@ from mosaik_flex.dlc.search import search
 from mosaik_flex.dlc.state import Carry, carry_over, energy_range
 
 TOLERANCE_MWH = 1e-9
-_STEERING_WIDTH = 32
 # How much worse it is to cross a limit than to stay as far short of it.
 _BREACH = 1e5
 
@@ -71,7 +70,7 @@ class Schedule:
             costs = np.array([-target]), np.array([above]), np.array([below])
             origin, problem = self._pose(carry, now, edges, *costs)
             problem.cost_eur[np.isfinite(problem.cost_eur)] = 0.0
-            new = search(problem, True, _STEERING_WIDTH) + np.array([0, origin, 0])
+            new = search(problem, joint=True) + np.array([0, origin, 0])
             controls = np.concatenate([kept[carry.settled], new])
             return energy_between(self.groups.energy_mwh, controls, edges)[0], controls
 

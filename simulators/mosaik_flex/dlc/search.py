@@ -2,15 +2,17 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_flex.core.profile import Ints
-from mosaik_flex.dlc.beam import Beam, beam_bytes, search_beam
+from mosaik_flex.dlc.beam import beam_bytes, search_beam, search_below
 from mosaik_flex.dlc.exact import solve_exactly
 from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED
+from mosaik_flex.dlc.guide import find_guide
+from mosaik_flex.dlc.labels import Beam
 from mosaik_flex.dlc.memory import MAX_BYTES, require_room
 from mosaik_flex.dlc.paper import search_states
 from mosaik_flex.dlc.parameters import Settings
@@ -18,12 +20,30 @@ from mosaik_flex.dlc.problem import Problem, given, loss_of, rank_of
 
 WIDTH = 64
 NARROW = 4
-_PAIR_SHARE = 4
-"""A search over two groups has many more counts to keep, so each gets this part of the width."""
-_COUNTS = (8, 25)
-"""The most different counts for which one group, and two, get the full width."""
+_TOTAL = 8
+"""A search for one group has room for so many different counts, unless it needs more."""
+_SMALL_CAP = 16
+"""Above it, a control bears a shadow price, and a stage keeps only `_KINDS` different counts."""
+_KINDS = 7
+_TEAM = 4
+"""Up to so many groups are searched all at once. More are searched in pairs."""
 _ROUNDS = 4
 _BISECTIONS = 8
+
+
+class _Pass(NamedTuple):
+    """A search over several groups. Sizes are multiples of the width."""
+
+    width: float
+    total: float
+    trust: float
+    blur: float
+    """As a share of the saving."""
+    blur_points: int
+
+
+# The first is sharp and follows the guide. The second is wary of it, and looks at more kinds.
+_PASSES = (_Pass(0.5, 2, 1.0, 0.0, 0), _Pass(0.375, 6, 0.7, 0.003, 2))
 
 Planner = Callable[[Problem, int], Ints]
 """Plans one group."""
@@ -52,61 +72,88 @@ def solve(problem: Problem, settings: Settings, width: int | None = None) -> Sol
 def search(problem: Problem, joint: bool, width: int | None = None) -> Ints:
     """The default method."""
     count = len(problem.forced)
-    width = width or _fitting_width(problem)
-    for size in range(1, 3 if joint and count > 1 else 2):
-        beam = _beam(problem, _busiest(problem, size), width)
-        require_room(beam_bytes(problem, beam), "the default method", "Lower beam_width.")
+    teams = _teams(count) if joint else []
+    width = _fit(problem, len(teams[0]) if teams else 1, width)
 
     def planner(rest: Problem, g: int) -> Ints:
         return _search_one(rest, g, width)
 
-    if count == 1 or not joint:
+    if not teams:
         return _by_priority(problem, planner)
     controls = _by_priority(problem, lambda rest, g: _search_one(rest, g, min(width, NARROW)))
-    for pair in _pairs(count):
-        controls = _replace(problem, controls, pair, _search_pair(problem, controls, pair, width))
+    for team in teams:
+        controls = _search_team(problem, controls, team, width)
     return _take_turns(problem, planner, controls)
 
 
-def _fitting_width(problem: Problem) -> int:
-    members, width = _busiest(problem, 2), WIDTH
-    while width > 1 and beam_bytes(problem, _beam(problem, members, width)) > MAX_BYTES:
-        width //= 2
+def _teams(count: int) -> list[list[int]]:
+    if count <= _TEAM:
+        return [list(range(count))] if count > 1 else []
+    # Each group with the next only, so that the time grows linearly with the groups.
+    return [[g, (g + 1) % count] for g in range(count)]
+
+
+def _fit(problem: Problem, team: int, width: int | None) -> int:
+    """Refuse a width that does not fit into memory. Narrow the default one first."""
+    members = np.argsort(-problem.busy.max(axis=1))[:team]
+
+    def size(width: int) -> int:
+        return beam_bytes(problem, Beam(members, width, width * (_SMALL_CAP + 1), np.zeros(team)))
+
+    if width is None:
+        width = WIDTH
+        while width > 1 and size(width) > MAX_BYTES:
+            width //= 2
+    require_room(size(width), "the default method", "Lower beam_width." if width > 1 else "")
     return width
 
 
-def _busiest(problem: Problem, size: int) -> list[int]:
-    return np.argsort(-problem.busy.max(axis=1))[:size].tolist()
-
-
-def _beam(problem: Problem, members: list[int], width: int) -> Beam:
-    if len(members) > 1:
-        width = max(width // _PAIR_SHARE, 1)
-    return Beam(np.array(members), width, width * _COUNTS[len(members) - 1], np.zeros(len(members)))
-
-
-def _counts(problem: Problem, members: Iterable[int]) -> int:
-    caps = (int(problem.max_controls[g]) for g in members)
-    return math.prod(cap + 1 for cap in caps if cap < UNLIMITED)
-
-
 def _search_one(problem: Problem, g: int, width: int) -> Ints:
-    beam = _beam(problem, [g], width)
-    if _counts(problem, [g]) > _COUNTS[0]:
-        beam.shadow_price[0] = _shadow_price(problem, g)
-        if not beam.shadow_price[0]:
-            controls = search_beam(_uncapped(problem, [g]), beam)
-            if _within_cap(problem, g, controls):
-                return controls
+    beam, cap = (
+        Beam(np.array([g]), width, width * _TOTAL, np.zeros(1)),
+        int(problem.max_controls[g]),
+    )
+    if not _TOTAL <= cap < UNLIMITED:
+        return search_beam(problem, beam)
+    # Without counts the search is much quicker, and a generous cap is often kept unasked.
+    controls = search_beam(_uncapped(problem, [g]), beam)
+    if _within_cap(problem, g, controls):
+        return controls
+    if cap > _SMALL_CAP:
+        beam = beam._replace(shadow_price=np.array([_shadow_price(problem, g)]), kinds=_KINDS)
+    else:
+        beam = beam._replace(total=width * (cap + 1))
     return search_beam(problem, beam)
 
 
-def _search_pair(problem: Problem, controls: Ints, pair: list[int], width: int) -> Ints:
-    beam = _beam(problem, pair, width)
-    if _counts(problem, pair) > _COUNTS[1]:
-        for m, g in enumerate(pair):
-            beam.shadow_price[m] = _shadow_price(given(problem, _without(controls, [g])), g)
-    return search_beam(given(problem, _without(controls, pair)), beam)
+def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) -> Ints:
+    others = _without(controls, team)
+    rest, own, members = given(problem, others), _of(controls, team), np.array(team)
+    large = [g for g in team if _SMALL_CAP < problem.max_controls[g] < UNLIMITED]
+    charge = np.zeros(len(problem.forced))
+    for g in large:
+        charge[g] = _shadow_price(given(rest, _without(own, [g])), g)
+    relaxed = _uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
+    guide = find_guide(relaxed, members, own)
+    for one in _PASSES:
+        loss = rank_of(rest, own)
+        beam = Beam(
+            members,
+            math.ceil(one.width * width),
+            math.ceil(one.total * width),
+            charge[members],
+            guide=guide,
+            trust=one.trust,
+            # With charges, the guide's figure is no bound.
+            ceiling_eur=math.inf if charge.any() else loss + problem.tie_eur,
+            blur_eur=one.blur * abs(loss_of(rest, NO_CONTROLS) - loss),
+            blur_points=one.blur_points,
+        )
+        if large:
+            beam = beam._replace(kinds=_KINDS * len(team))
+        if (new := search_below(rest, beam)) is not None:
+            own = _replace(rest, own, team, new)
+    return np.concatenate([others, own])
 
 
 def _shadow_price(problem: Problem, g: int) -> float:
@@ -122,7 +169,7 @@ def _shadow_price(problem: Problem, g: int) -> float:
     steepest = max(problem.overload_price.max(), problem.underload_price.max())
     high = steepest * np.abs(problem.effect_mwh[g]).sum(axis=2).max()
     high += max(-problem.cost_eur[g].min(), problem.tie_eur)
-    low = high * 1e-5
+    low = high * 1e-4
     for _ in range(_BISECTIONS):
         middle = math.sqrt(low * high)
         low, high = (low, middle) if suffices(middle) else (middle, high)
@@ -141,9 +188,8 @@ def _within_cap(problem: Problem, g: int, controls: Ints) -> bool:
     return bool(counts.max() <= problem.max_controls[g])
 
 
-def _pairs(count: int) -> list[list[int]]:
-    """Each group with the next, so that the time grows only linearly with the groups."""
-    return [[g, (g + 1) % count] for g in range(count if count > 2 else 1)]
+def _of(controls: Ints, members: list[int]) -> Ints:
+    return controls[(controls[:, :1] == members).any(axis=1)]
 
 
 def _without(controls: Ints, members: list[int]) -> Ints:
@@ -187,7 +233,7 @@ def _prove(problem: Problem, joint: bool, time_limit_s: float) -> Solution:
         share_s = max(deadline - time.monotonic(), 0.0) / (len(batches) - index)
         proof = solve_exactly(rest, np.array(members), share_s)
         # The default method's plan stands in if time ran out, and brings the tie rule.
-        new = search(rest, True) if joint else _search_one(rest, index, _fitting_width(rest))
+        new = search(rest, True) if joint else _search_one(rest, index, _fit(rest, 1, None))
         if proof.controls is not None:
             new = _replace(rest, new, members, proof.controls)
         bound = proof.bound_eur + float(problem.cost_eur[tuple(controls.T)].sum())

@@ -113,7 +113,7 @@ def _require_room_for_controls(params: ControllerParameters, groups: Groups) -> 
 
 def _group_states(controller: Controller) -> list[dict[str, Any]]:
     activity = controller.activity
-    columns = activity.mode.tolist(), activity.count.tolist(), activity.owed_mwh.tolist()
+    columns = activity.mode.tolist(), activity.counted.tolist(), activity.owed_mwh.tolist()
     return [
         {"state": MODES[mode], "controls_today": count, "payback_owed_mwh": owed}
         for mode, count, owed in zip(*columns, strict=True)

@@ -35,7 +35,7 @@ class Activity(NamedTuple):
     """At the interval's end: the payback still due for what has been curtailed."""
     mode: Ints
     """At the interval's end, as an index of MODES."""
-    count: Ints
+    counted: Ints
     """The controls that have started in the count period of the interval's end."""
     acting: np.ndarray
     """By control: whether it had the load off in the interval."""

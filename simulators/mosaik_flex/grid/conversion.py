@@ -10,6 +10,7 @@ import numpy as np
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W
+from mosaik_flex.network.faults import listed
 from mosaik_flex.network.source import Net
 
 _UNSUPPORTED = (
@@ -39,7 +40,7 @@ class Appliances(NamedTuple):
 def check(net: Net) -> None:
     """Refuse what power-grid-model lacks, or would silently calculate differently."""
     problems = [
-        f"{name} {_listed(net[name].in_service)}: power-grid-model has no such element."
+        f"{name} {listed(net[name].in_service)}: power-grid-model has no such element."
         for name in _UNSUPPORTED
         if name in net and net[name].in_service.any()
     ]
@@ -60,7 +61,7 @@ def check(net: Net) -> None:
             (name, "second tap changers", (table.tap2_pos - table.tap2_neutral).fillna(0).ne(0)),
         ]
     problems += [
-        f"{name} {_listed(rows)}: power-grid-model has no {name} {what}."
+        f"{name} {listed(rows)}: power-grid-model has no {name} {what}."
         for name, what, rows in lacking
         if rows.any()
     ]
@@ -165,8 +166,3 @@ def _has_taps(table: Any) -> Any:
     if "tap_changer_type" not in table:
         return table.tap_pos.notna()
     return table.tap_changer_type.isin(["Ratio", "Symmetrical", "Ideal", "Tabular"])
-
-
-def _listed(rows: Any) -> str:
-    indices = [str(index) for index in rows.index[rows.to_numpy(bool)]]
-    return ", ".join(indices[:5]) + (" and more" if len(indices) > 5 else "")

@@ -20,12 +20,11 @@ from mosaik_flex.grid.simbench import Shapes
 from mosaik_flex.network.source import Net
 
 _INPUTS = {
-    entities.P_LOAD.name: (0, 1.0),
-    entities.Q_LOAD.name: (1, 1.0),
-    entities.P_GEN.name: (0, -1.0),
-    entities.Q_GEN.name: (1, -1.0),
+    attribute.name: row
+    for row, attribute in enumerate(
+        (entities.P_LOAD, entities.Q_LOAD, entities.P_GEN, entities.Q_GEN)
+    )
 }
-"""The row of each input in the demand, and its sign."""
 _SWITCHABLE = ("load", "sgen", "gen")
 _INJECTIONS_NAMED = 5
 
@@ -91,6 +90,7 @@ class GridSimulator(BaseSimulator):
 
     def begin(self) -> None:
         if self._net is not None:
+            self._fed = np.zeros((len(_INPUTS), len(self.entities["Bus"])))
             self._background = Background(self._net, self._shapes, *self._scales)
             self._solver = self.make_solver(self._net, self._background.parts)
 
@@ -154,14 +154,13 @@ class GridSimulator(BaseSimulator):
         return [value if math.isfinite(value) else dead for value in values]
 
     def _demand(self, inputs: InputData) -> Floats:
-        demand = np.zeros((2, len(self.entities["Bus"])))
+        # An input holds until the next one comes, as in mosaik-pandapower-2.
         for eid, attributes in inputs.items():
             for name, sources in attributes.items():
                 if name not in _INPUTS:
                     raise InputError(f"{self.sid}.{eid}: {name} is an output. Feed a bus instead.")
-                row, sign = _INPUTS[name]
-                demand[row, self._places[eid][1]] += sign * self._total(eid, name, sources)
-        return demand
+                self._fed[_INPUTS[name], self._places[eid][1]] = self._total(eid, name, sources)
+        return self._fed[:2] - self._fed[2:]
 
     def _total(self, eid: str, name: str, sources: dict[str, Any]) -> float:
         try:

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.network.faults import find_faults
 
 Net = Any
 """A `pandapowerNet`. pandapower takes seconds to import, so functions import it when called."""
@@ -41,9 +42,9 @@ class NetworkSource(Parameters):
     def load(self) -> Net:
         """The network, as a copy that the caller may change."""
         net = self._read()
-        slack = net.ext_grid.in_service.any() or (net.gen.in_service & net.gen.slack).any()
-        if not slack:
-            raise InputError("The network has no external grid in service. Add an ext_grid.")
+        if faults := list(find_faults(net)):
+            place = self.json_file or self.xlsx or "network"
+            raise InputError("\n".join(f"{place}: {fault}" for fault in faults))
         return net
 
     def _read(self) -> Net:

@@ -23,8 +23,6 @@ ACTION = Attribute("action", "out", "", "The action that the devices carried out
 CHARGE = Attribute("charge", "out", "", "The battery's charge after the step, from 0 to 1")
 TANK = Attribute("tank", "out", "", "The tank's charge after the step, from 0 to 1")
 
-_ALIAS = "surrogate model"
-
 
 class Simulator(FlexibleSimulator):
     """Buildings that plan with a neural surrogate and deliver with their true devices."""
@@ -37,13 +35,7 @@ class Simulator(FlexibleSimulator):
         self._members: dict[Kind, dict[int, Building]] = {}
         self._fleets: list[tuple[Ints, Fleet]] = []
 
-    def create(self, num: int, model: str, /, **params: Any) -> list[CreateResult]:  # type: ignore[override]
-        # mosaik calls the kind of entity `model` too, so the parameter travels under an alias.
-        renamed = {_ALIAS if name == "model" else name: value for name, value in params.items()}
-        return super().create(num, model, **renamed)
-
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
-        params = {"model" if name == _ALIAS else name: value for name, value in params.items()}
         given = BuildingParameters.parse(params, model)
         try:
             kind = self._kind(given)

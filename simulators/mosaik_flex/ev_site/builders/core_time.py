@@ -53,7 +53,7 @@ def within_core_time(document: dict[str, Any], scenario: Scenario) -> dict[str, 
 
 def _plug_in_by_events(document: dict[str, Any], scenario: Scenario) -> Iterator[Event]:
     """Turn being plugged in at the start into an arrival, which can be put off like any other."""
-    for name, vehicle in document["components"].get("vehicles", {}).items():
+    for name, vehicle in (document["components"].get("vehicles") or {}).items():
         if station := vehicle.pop("connected_charging_station", None):
             update = {
                 "connected_charging_station": station,

@@ -43,10 +43,7 @@ class Log(Premises, TableFile):
 
 def open_table(source: TableFile) -> Table:
     options = source.model_dump(include=set(TableFile.model_fields) - {"file"})
-    table = read_table(source.file, **options)
-    if not len(table):
-        raise InputError(f"{source.file}: has no rows below its header. Give another file.")
-    return table
+    return read_table(source.file, **options)
 
 
 def words(header: str) -> list[str]:

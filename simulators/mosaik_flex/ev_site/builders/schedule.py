@@ -94,7 +94,7 @@ def make_schedule(
 
 
 def _without_schedule(source: ScenarioSource) -> dict[str, Any]:
-    """A scenario with its `components` under that name, with whole paths and without an earlier schedule."""
+    """The scenario as a dict with absolute paths, and without any earlier schedule."""
     given = relocate({"scenario": source}, str, Path())["scenario"]
     try:
         document = {("components" if k == "constants" else k): v for k, v in given.items()}

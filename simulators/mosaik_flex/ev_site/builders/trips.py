@@ -1,6 +1,7 @@
 """A site from SpiceEV's trip table."""
 
 import heapq
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from os import PathLike
@@ -191,6 +192,10 @@ def _by_id(trips: list[_Trip], ids: list[str], table: Table) -> dict[str, list[_
             if not name
         ]
     )
+    odd = next((row for row, name in enumerate(ids) if not name.isascii()), None)
+    guesses = [note for note in table.notes if "`encoding`" in note]
+    if odd is not None and guesses:
+        warnings.warn(f"{table.place(odd)}: check the id {ids[odd]!r}. {guesses[0]}", stacklevel=3)
     rotas: dict[str, list[_Trip]] = {name: [] for name in sorted(set(ids))}
     for trip in trips:
         rotas[ids[trip.row]].append(trip)

@@ -1,6 +1,5 @@
 """One step of a site: events act, strategies ask, and the limits decide."""
 
-
 from mosaik_flex.ev_site.kernels.fleet import admit_vehicles, apply_events, assess_units
 from mosaik_flex.ev_site.kernels.limits import (
     clip_requests,

@@ -57,7 +57,7 @@ def split_log(log: Samples) -> tuple[Samples, Samples]:
     rows, steps = len(log.states) * 9 // 10, len(log.steps.actions) * 9 // 10
 
     def part(of_rows: slice, of_steps: slice) -> Samples:
-        steps = Steps(*(array[of_steps] for array in log.steps))
+        steps = Steps._make(array[of_steps] for array in log.steps)
         return replace(log, states=log.states[of_rows], feasible=log.feasible[of_rows], steps=steps)
 
     return part(slice(rows), slice(steps)), part(slice(rows, None), slice(steps, None))
@@ -136,7 +136,7 @@ def _parse_actions(cell: str, place: str) -> list[range]:
 
 
 def _power_kw(actions: Ints, power_kw: Floats, count: int) -> Floats:
-    """Each action's mean power. One that was never taken lies on the line through its neighbours."""
+    """Each action's mean power. One never taken lies on the line through its neighbours."""
     taken = np.unique(actions)
     means = np.bincount(actions, power_kw)[taken] / np.bincount(actions)[taken]
     if len(taken) < 2:

@@ -1,0 +1,121 @@
+"""Bills beside SpiceEV's on random input, and the cost of generating a large fleet.
+
+Run as `python -m tests.benchmarks.ev_tools SPICEEV_CHECKOUT`.
+"""
+
+import importlib
+import json
+import resource
+import sys
+import tempfile
+import time
+import warnings
+from collections import defaultdict
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+
+from mosaik_flex.ev_site import bill, generate_fleet
+from tests.benchmarks.ev_site_peer import Peer
+
+DRAWS = 4000
+SPLIT_SCHEMES = ("balanced_market", "flex_window", "schedule")
+
+
+def varied(part, rng, key=""):
+    """A price sheet with other prices, and none of them 0."""
+    if isinstance(part, dict):
+        return {name: varied(value, rng, name) for name, value in part.items()}
+    if isinstance(part, list) and key != "kWp":
+        return [varied(value, rng) for value in part]
+    return round((part or 3) * rng.uniform(0.5, 1.5), 3) if isinstance(part, int | float) else part
+
+
+def draw(rng, scheme, operators):
+    steps, scale_kw = int(rng.integers(1, 200)), rng.choice([1, 10, 100, 1000])
+    grid_kw = (rng.random(steps) ** rng.choice([1, 8]) - rng.choice([0, 0.1])) * scale_kw
+    window = rng.random(steps) < rng.choice([0, 0.3, 0.7, 1])
+    grid_kw[window] *= rng.choice([1, 0.85, 0.5])
+    feed_in_kw = np.maximum(-grid_kw, 0)
+    prices = {"price_eur_per_kwh": rng.choice([-0.02, 0.05, 0.1, 0.2], steps)}
+    if scheme.startswith("variable"):
+        commodity = {"commodity_price_eur_per_kwh": rng.random(steps) / 10}
+        prices = rng.choice([prices, commodity, prices | commodity])
+    return prices | {
+        "scheme": scheme,
+        "fee_type": "RLM" if scheme in SPLIT_SCHEMES else rng.choice([None, "SLP", "RLM"]),
+        "voltage_level": str(rng.choice(["HV", "HV/MV", "MV", "MV/LV", "LV"])),
+        "grid_operator": str(rng.choice(operators)),
+        "step_size": int(rng.choice([60, 900, 3600])),
+        "pv_nominal_kw": float(rng.choice([0, 5, 10, 25, 40, 100])),
+        "grid_kw": grid_kw,
+        "fixed_load_kw": rng.random(steps) ** rng.choice([1, 8]) * scale_kw * rng.choice([0, 0.5]),
+        "pv_feed_in_kw": 0.5 * feed_in_kw,
+        "v2g_feed_in_kw": 0.3 * feed_in_kw,
+        "battery_feed_in_kw": 0.2 * feed_in_kw,
+        "window": window,
+        "schedule_kw": grid_kw + rng.normal(0, 0.1, steps) * scale_kw * rng.choice([0, 1]),
+    }
+
+
+def peer_bill(costs, sheet, inputs):
+    prices = inputs.get("price_eur_per_kwh")
+    if inputs["scheme"].startswith("variable"):
+        names = {"procurement": "price_eur_per_kwh", "commodity": "commodity_price_eur_per_kwh"}
+        prices = {theirs: 100 * inputs[ours] for theirs, ours in names.items() if ours in inputs}
+    series = ("fixed_load_kw", "pv_feed_in_kw", "v2g_feed_in_kw", "battery_feed_in_kw", "window")
+    with warnings.catch_warnings(action="ignore"):
+        result = costs.calculate_costs(
+            inputs["scheme"],
+            inputs["voltage_level"],
+            timedelta(seconds=inputs["step_size"]),
+            range(len(inputs["grid_kw"])),
+            (-inputs["grid_kw"]).tolist(),
+            prices,
+            *(inputs[name].tolist() for name in series),
+            sheet,
+            grid_operator=inputs["grid_operator"],
+            fee_type=inputs["fee_type"],
+            power_pv_nominal=inputs["pv_nominal_kw"],
+            power_schedule_list=inputs["schedule_kw"].tolist(),
+        )
+    del result["peak_power_in_windows"]
+    return result
+
+
+def compare_bills(checkout):
+    Peer(checkout)
+    costs, rng = importlib.import_module("spice_ev.costs"), np.random.default_rng(0)
+    content = json.loads(Path(checkout, "examples/data/price_sheet.json").read_bytes())
+    content |= {name: varied(content["default_grid_operator"], rng) for name in "abc"}
+    gaps_eur = defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        sheet = Path(folder, "sheet.json")
+        sheet.write_text(json.dumps(content))
+        for _ in range(DRAWS):
+            inputs = draw(rng, str(rng.choice(costs.COST_CALCULATION)), list(content))
+            ours, theirs = bill(content, **inputs), peer_bill(costs, sheet, inputs)
+            gaps_eur[ours.scheme].append(max(abs(ours[key] - theirs[key]) for key in theirs))
+    for scheme, gaps in sorted(gaps_eur.items()):
+        print(f"{scheme:<16}{len(gaps):>5} bills, largest gap {max(gaps):.2f} EUR (target 0.02)")
+
+
+def time_fleets():
+    seconds = []
+    for vehicles in (100, 1000):
+        begin = time.process_time()
+        generate_fleet(start_date="2025-01-01", days=365, vehicles=vehicles, timezone="CET")
+        seconds.append(time.process_time() - begin)
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    print(
+        f"1,000 vehicles for a year: {seconds[1]:.1f} s, {seconds[1] / seconds[0]:.1f} times 100 "
+        f"vehicles (target 12), {peak_mb:.0f} MB for the whole process (target 1,000)"
+    )
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    compare_bills(sys.argv[1])
+    time_fleets()
