@@ -11,6 +11,7 @@ from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Varying
 from mosaik_flex.coupling import connect_grid, connect_operator
 from mosaik_flex.grid_operator.parameters import Rules
+from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.grid_topology import BRANCH_ENDS, describe_topology
 
 if TYPE_CHECKING:
@@ -94,14 +95,23 @@ def build_grid(
     grid: dict[str, Any],
     operator: dict[str, Any] | None,
     placements: Sequence[Placement],
+    unplaced: Sequence[tuple[str, str | int]] = (),
 ) -> BuiltGrid:
-    """Start the grid, put the entities on their buses, and connect the operator if there is one."""
-    section = GridSection.parse(grid, "grid")
-    source = _grid_source(section.network)
-    scales = {name: grid[name] for name in _SCALES if name in grid}
-    network = start("grid", _BACKENDS[section.backend]).Grid(**source, **scales)
-    buses = [child for child in network.children if child.type == "Bus"]
-    placed = _find_buses(placements, buses)
+    """Start the grid, put the entities on their buses, and connect the operator if there is one.
+
+    `unplaced` has labels and buses that are only checked.
+    """
+    problems = Problems()
+    if operator is not None:
+        with problems.at():
+            rules = OperatorSection.parse(operator, "operator").model_dump()
+    with problems.at():
+        source, network = _create_grid(start, grid)
+        buses = [child for child in network.children if child.type == "Bus"]
+        found = _find_buses([*((label, key) for label, _, key in placements), *unplaced], buses)
+    if problems.lines:
+        raise problems.error()
+    placed = [(entity, found[key]) for _, entity, key in placements]
     for entity, bus in placed:
         connect_grid(world, entity, bus)
 
@@ -111,7 +121,6 @@ def build_grid(
     labels = [label for label, _, _ in placements]
     limits = {}
     if operator is not None:
-        rules = OperatorSection.parse(operator, "operator").model_dump()
         factory = start("operator", "mosaik_flex.grid_operator")
         resources = connect_operator(world, placed, network, factory, **source, **rules)
         recorded += [(r, ["P_limit[MW]", "P_floor[MW]", "curtailed[MW]"]) for r in resources]
@@ -122,22 +131,31 @@ def build_grid(
     )
 
 
+def _create_grid(
+    start: Callable[..., "ModelFactory"], grid: dict[str, Any]
+) -> tuple[dict[str, Any], "Entity"]:
+    section = GridSection.parse(grid, "grid")
+    source = _grid_source(section.network)
+    scales = {name: grid[name] for name in _SCALES if name in grid}
+    return source, start("grid", _BACKENDS[section.backend]).Grid(**source, **scales)
+
+
 def _find_buses(
-    placements: Sequence[Placement], buses: list["Entity"]
-) -> list[tuple["Entity", "Entity"]]:
+    wanted: Sequence[tuple[str, str | int]], buses: list["Entity"]
+) -> dict[str | int, "Entity"]:
     by_key: dict[str | int, list[Entity]] = {}
     for bus in buses:
         for key in (bus.extra_info["index"], bus.extra_info["name"]):
             if key is not None:
                 by_key.setdefault(key, []).append(bus)
     problems = [
-        f"{label}: {problem}"
-        for label, _, key in placements
+        f"resources.{label}: bus: {problem}"
+        for label, key in wanted
         if (problem := _problem(key, by_key)) is not None
     ]
     if problems:
         raise InputError("\n".join(dict.fromkeys(problems)))
-    return [(entity, by_key[key][0]) for _, entity, key in placements]
+    return {key: by_key[key][0] for _, key in wanted}
 
 
 def _problem(key: str | int, by_key: dict[str | int, list["Entity"]]) -> str | None:

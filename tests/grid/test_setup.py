@@ -61,10 +61,15 @@ def test_all_unknown_buses_are_refused_at_once_with_the_nearest(rig):
     with pytest.raises(InputError) as raised:
         build(rig, "cigre_mv", ["bus5", "Bus 3", 15, "7"])
     name, index, quoted = str(raised.value).splitlines()
-    assert name.startswith("r0: no bus is named 'bus5'. Did you mean 'Bus 5'")
-    assert index.startswith("r2: the network has no bus with index 15")
+    assert name.startswith("resources.r0: bus: no bus is named 'bus5'. Did you mean 'Bus 5'")
+    assert index.startswith("resources.r2: bus: the network has no bus with index 15")
     assert index.endswith("14 ('Bus 14').")
     assert "write 7 without quotes" in quoted
+
+
+def test_a_wrong_operator_and_a_wrong_bus_are_reported_together(rig):
+    with pytest.raises(InputError, match=r"(?s)'max_loading_percent'.*'Bus 5'"):
+        build(rig, "cigre_mv", ["bus5"], operator={"max_loading": 90})
 
 
 def test_ambiguous_and_dead_buses_are_refused(rig, tmp_path):
@@ -73,8 +78,12 @@ def test_ambiguous_and_dead_buses_are_refused(rig, tmp_path):
     with pytest.raises(InputError) as raised:
         build(rig, saved(net, tmp_path), ["Mill", 20, 21, 22])
     ambiguous, *dead = str(raised.value).splitlines()
-    assert ambiguous == "r0: 2 buses are named 'Mill'. Give an index instead: 5, 9."
-    assert [line[:2] for line in dead if "cut off" in line] == ["r1", "r2", "r3"]
+    assert ambiguous.endswith("r0: bus: 2 buses are named 'Mill'. Give an index instead: 5, 9.")
+    assert [line.removeprefix("resources.")[:2] for line in dead if "cut off" in line] == [
+        "r1",
+        "r2",
+        "r3",
+    ]
 
 
 def test_a_network_without_coordinates_is_laid_out(rig, tmp_path):

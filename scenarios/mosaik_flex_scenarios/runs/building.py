@@ -167,10 +167,21 @@ class _Builder:
                     raise InputError("bus: is missing. Give a bus's name or its index.")
                 placements += resource.placements()
         with self.problems.at():
-            made = build_grid(self.stage.world, self.stage.start, grid, operator, placements)
+            stage, refused = self.stage, list(self._refused_buses())
+            made = build_grid(stage.world, stage.start, grid, operator, placements, refused)
             self.built.recorded += made.recorded
             # Violations are judged by the operator's limits even where it is switched off.
             table = {k: v for k, v in (self.study.operator or {}).items() if k != "enabled"}
             rules = OperatorSection.parse(table, "operator")
             keys = ("max_loading_percent", "min_voltage_pu", "max_voltage_pu")
             self.built.grid = {**made.topology, **{key: getattr(rules, key) for key in keys}}
+
+    def _refused_buses(self) -> Iterator[tuple[str, str | int]]:
+        """The buses of resources that could not be created. They may be wrong too."""
+        created = {resource.name for resource in self.built.resources}
+        for name, table in self.study.resources.items():
+            if name not in created and table.get("enabled") is not False:
+                bus = table.get("bus")
+                for key in bus.values() if isinstance(bus, dict) else [bus]:
+                    if isinstance(key, str | int):
+                        yield name, key
