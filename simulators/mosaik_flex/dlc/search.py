@@ -18,7 +18,7 @@ from mosaik_flex.dlc.paper import search_states
 from mosaik_flex.dlc.parameters import Settings
 from mosaik_flex.dlc.problem import Problem, given, loss_of, rank_of
 
-WIDTH = 64
+WIDTH = 256
 NARROW = 4
 _TOTAL = 8
 """A search for one group has room for so many different counts, unless it needs more."""
@@ -42,8 +42,8 @@ class _Pass(NamedTuple):
     blur_points: int
 
 
-# The first is sharp and follows the guide. The second is wary of it, and looks at more kinds.
-_PASSES = (_Pass(0.5, 2, 1.0, 0.0, 0), _Pass(0.375, 6, 0.7, 0.003, 2))
+# The first looks at many kinds of plan. Its loss is the ceiling of the second, which is sharp.
+_PASSES = (_Pass(0.375, 6, 0.7, 0.003, 2), _Pass(0.75, 3, 1.0, 0.0005, 0))
 
 Planner = Callable[[Problem, int], Ints]
 """Plans one group."""
