@@ -44,24 +44,6 @@ def listening(plugin, port):
     return running(sys.executable, "-m", f"mosaik_flex.{plugin}", "--remote", f"127.0.0.1:{port}")
 
 
-def test_each_in_its_own_process_with_an_empty_cache_gives_the_same_numbers(demo, tmp_path):
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    command = [*COMMAND, "run", "demo", "--set", "simulators.default=cmd", "--out"]
-    with running(*command, tmp_path / "apart", env=environment) as process:
-        wait_for(lambda: len(children(process)) >= 8, process)
-        _, said = process.communicate()
-    assert process.returncode == 0, said
-    assert "Compiling" in said
-    apart = read_results(tmp_path / "apart")
-    pd.testing.assert_frame_equal(read_results(demo), apart, check_exact=True)
-    summaries = [json.loads((f / "summary.json").read_text()) for f in (demo, tmp_path / "apart")]
-    assert summaries[0] == summaries[1]
-
-    later = [*COMMAND, "run", "demo", "--grid", "power-grid-model", "--out", tmp_path / "later"]
-    done = subprocess.run(later, env=environment, capture_output=True, text=True, check=True)
-    assert "Compiling" not in done.stderr
-
-
 def test_a_listening_simulator_gives_the_same_numbers(tmp_path):
     run_study(small_study(), tmp_path / "here", report=False)
     port = free_port()

@@ -1,6 +1,7 @@
 """The report in a real browser."""
 
 import csv
+import json
 import os
 import shutil
 from contextlib import ExitStack
@@ -9,6 +10,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from mosaik_flex_scenarios import read_results, run_study, sweep
+from tests.ev_tools.sheets import SHEET
 from tests.studies.tools import cli, portfolio, small_study
 
 NASTY = '=1</script><img src=x onerror="document.title=1"><a href="x">b</a>'
@@ -104,6 +106,19 @@ def test_names_stay_text_and_variants_are_compared(tmp_path, browse):
     assert page.locator("main img, main a[href=x], main svg a").count() == 0
     assert list(curves(chart(page, "Cleared price"))) == ["base", "steep"]
     assert page.locator("figure", has_text="Network").count() == 2
+
+
+def test_the_bills_of_ev_sites_are_in_the_summary_and_the_report(tmp_path, browse):
+    (tmp_path / "sheet.json").write_text(json.dumps(SHEET))
+    vans = {"plugin": "ev_site", "count": 2, "fleet": {"vehicles": 3}, "price_sheet": "sheet.json"}
+    study = small_study(folder=str(tmp_path), resources={"vans": vans})
+    summary = run_study(study, tmp_path / "out")
+    each = [summary["entities"][f"ev_site.Connector-{n}"]["bill"] for n in range(2)]
+    total = summary["resources"]["vans"]["bills"]["GC1"]["total_costs_per_year"]
+    assert total == sum(bill["total_costs_per_year"] for bill in each) > 0
+    assert summary["key_figures"]["bill_per_year_eur"] == total
+    bill = browse(tmp_path / "out").locator("table", has_text="Bill of GC1")
+    assert f"Total costs [EUR/year]\t{total:,.0f}" in bill.inner_text()
 
 
 def test_the_sweep_report_compares_runs_and_its_table_holds_no_formula(tmp_path, browse):

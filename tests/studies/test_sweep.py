@@ -1,4 +1,6 @@
+import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,7 +10,9 @@ import pandas as pd
 import pytest
 
 from mosaik_flex import InputError
+from mosaik_flex.ev_site import generate_fleet
 from mosaik_flex_scenarios import read_results, run_study, sweep
+from tests.ev_tools.sheets import SHEET
 from tests.studies.tools import (
     COMMAND,
     PATIENCE_S,
@@ -113,6 +117,25 @@ def test_a_cluster_gives_the_serial_results_though_a_worker_and_the_sweep_are_ki
     hidden.rename(study.with_name("prices.csv"))
     assert before.items() <= finished(out).items()
     assert len(assert_equals_the_serial_runs(study, out, tmp_path / "serial")) == 12
+
+
+def test_the_files_that_a_scenario_names_travel_too(tmp_path):
+    scenario = generate_fleet(start_date="2024-06-03", days=1, vehicles=2, step_size=3600)
+    load = {"csv_file": "load.csv", "column": "kW", "grid_connector_id": "GC1"}
+    load |= {"start_time": "2024-06-03T00:00:00+00:00", "step_duration_s": 3600}
+    scenario["events"]["fixed_load"] = {"hall": load}
+    vans = {"plugin": "ev_site", "scenario": "site/depot.json", "price_sheet": "sheet.json"}
+    study = write_study(tmp_path / "study", small_study(resources={"vans": vans}))
+    (study.parent / "site").mkdir()
+    (study.parent / "site/depot.json").write_text(json.dumps(scenario))
+    (study.parent / "site/load.csv").write_text("kW\n" + "3\n" * 24)
+    (study.parent / "sheet.json").write_text(json.dumps(SHEET))
+    here = run_study(study, tmp_path / "here", report=False)
+    assert list(read_results(tmp_path / "here")["ev_site.Site-0.baseline[MW]"]) == [0.003] * 24
+
+    (run,) = sweep(study, tmp_path / "out", workers=1)["run"]
+    shutil.rmtree(study.parent)
+    assert run_study(tmp_path / "out/runs" / run, tmp_path / "again", report=False) == here
 
 
 def test_ctrl_c_ends_a_local_cluster(tmp_path):

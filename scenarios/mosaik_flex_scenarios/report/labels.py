@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 _UNITS = {
     "_eur_per_mwh": "EUR/MWh",
     "_eur_per_year": "EUR/year",
+    "_kwh_per_year": "kWh/year",
     "_per_year": "EUR/year",
     "_percent": "%",
     "_mvah": "MVAh",
@@ -26,6 +27,7 @@ _LABELS = {
     "imbalance_mwh": "Imbalance, up and down",
     "peak_mw": "Peak of all resources",
     "system_cost_change_eur": "Change in system cost",
+    "bill_per_year_eur": "Bills of EV sites for a year",
     "curtailed_mwh": "Energy curtailed",
     "max_loading_percent": "Highest loading",
     "min_voltage_pu": "Lowest voltage",
@@ -63,6 +65,8 @@ def as_text(value: Any) -> str:
         return ""
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, list):
+        return "; ".join(map(as_text, value))
     if not isinstance(value, float):
         return str(value)
     size = abs(value)

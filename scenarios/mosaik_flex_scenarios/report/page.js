@@ -9,7 +9,7 @@ const stamp = (ms) => new Date(ms).toISOString().slice(0, -1);
 const style = () => ({
   colorway: COLOURS,
   font: { family: "system-ui, sans-serif", size: 12 },
-  margin: { l: 64, r: 12, t: 28, b: 42 },
+  margin: { l: 64, r: 12, t: 28, b: 58 },
   legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
 });
 
@@ -54,7 +54,7 @@ function drawTimeChart(chart) {
     showlegend: true,
     hovermode: "x unified",
     legend: { ...style().legend, uirevision: 1 },
-    xaxis: { type: "date", range: range.map(stamp), title: { text: "Time (UTC)", standoff: 2 } },
+    xaxis: { type: "date", range: range.map(stamp), title: { text: "Time (UTC)", standoff: 18 } },
     yaxis: { title: { text: chart.unit }, fixedrange: true, hoverformat: ".4~g" },
     shapes: chart.limits.map(limit),
   }, { ...CONFIG, doubleClick: "autosize" });

@@ -81,7 +81,7 @@ class Page:
         unit: str,
         curves: Iterable[Curve],
         limits: Sequence[float] = (),
-        height: int = 270,
+        height: int = 285,
     ) -> None:
         """A chart whose zoom all time charts share. `limits` are drawn as dashed lines."""
         encoded = [

@@ -65,15 +65,19 @@ def _key_figures(page: Page, runs: list[RunData]) -> None:
 
 
 def _compare(
-    page: Page, runs: list[RunData], figures: list[Table], folded_as: str | None = None
+    page: Page,
+    runs: list[RunData],
+    figures: list[Table],
+    folded_as: str | None = None,
+    heading: str = "Figure",
 ) -> None:
     """A table with one row for each figure and one column for each run."""
     columns = [dict(_flat(each)) for each in figures]
-    headings = dict.fromkeys(heading for column in columns for heading in column)
+    headings = dict.fromkeys(label for column in columns for label in column)
     if headings:
         names = [run.label for run in runs] if len(runs) > 1 else ["Value"]
         rows = ([h, *(as_text(column.get(h)) for column in columns)] for h in headings)
-        page.table(["Figure", *names], rows, folded_as)
+        page.table([heading, *names], rows, folded_as)
 
 
 def _flat(figures: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -137,8 +141,11 @@ def _resources(page: Page, run: RunData, runs: list[RunData]) -> None:
         for state in run.states[name]:
             curve = run.curve(state, *key, state, line={"color": "#2a9d6f"})
             title = state.partition("[")[0].replace("_", " ") + (", mean" if several else "")
-            page.time_chart(title[0].upper() + title[1:], unit_of(state), [curve], height=160)
+            page.time_chart(title[0].upper() + title[1:], unit_of(state), [curve], height=180)
         own = [each.summary["resources"].get(name, {}) for each in runs]
+        for connector in own[0].get("bills", {}):
+            bills = [f.get("bills", {}).get(connector, {}) for f in own]
+            _compare(page, runs, bills, heading=f"Bill of {connector}")
         _compare(page, runs, [f.get("plugin", {}) for f in own], "The plugin's figures")
         _compare(page, runs, [f.get("settlement", {}) for f in own], "Settlement in the market")
 

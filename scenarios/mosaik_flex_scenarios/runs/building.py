@@ -59,6 +59,7 @@ class Built:
             "plugin": resource.settings.plugin,
             "bus": resource.settings.bus,
             "entities": [entity.full_id for entity in resource.entities],
+            "children": [part.full_id for entity in resource.entities for part in entity.children],
             "participants": [member.participant.full_id for member in members],
             "clients": [member.client.full_id for member in members if member.client],
             "placements": [label for label, _, _ in resource.placements()] if self.grid else [],

@@ -10,11 +10,13 @@ from mosaik_flex.core.profile import Floats
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.study.schema import Table
 
-_ADDITIVE = ("_eur", "_mwh", "_kwh")
+_ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year")
+_RATES = ("_per_mwh", "_per_kwh")
 # How the ids of the entities that report it begin, and the figure.
 _HEADLINES = (
     ("market.market", "system_cost_change_eur"),
     ("ev_site.Site", "missed_departures"),
+    ("ev_site.Site", "bill_per_year_eur"),
     ("operator.Resource", "curtailed_mwh"),
 )
 
@@ -139,7 +141,17 @@ def _headlines(reported: Table) -> dict[str, float]:
 def _own_figures(resource: Table, reported: Table) -> Table:
     tables = {"plugin": resource["entities"], "settlement": resource["participants"]}
     combined = {key: _total([reported.get(i, {}) for i in ids]) for key, ids in tables.items()}
+    combined["bills"] = _bills([reported.get(child, {}) for child in resource["children"]])
     return {key: figures for key, figures in combined.items() if figures}
+
+
+def _bills(connectors: list[Table]) -> Table:
+    """The bills of EV sites by the connector's name. Those of equal sites are added up."""
+    bills: dict[str, list[Table]] = defaultdict(list)
+    for figures in connectors:
+        if "bill" in figures:
+            bills[figures["name"]].append(figures["bill"])
+    return {name: _total(each) for name, each in bills.items()}
 
 
 def _total(entities: list[Table]) -> Table:
@@ -149,7 +161,7 @@ def _total(entities: list[Table]) -> Table:
     return {
         key: sum(figures[key] for figures in entities)
         for key, value in entities[0].items()
-        if type(value) is int or (key.endswith(_ADDITIVE) and "_per_" not in key)
+        if type(value) is int or (key.endswith(_ADDITIVE) and not key.endswith(_RATES))
         if all(isinstance(figures.get(key), int | float) for figures in entities)
     }
 

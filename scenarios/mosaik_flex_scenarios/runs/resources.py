@@ -21,8 +21,8 @@ class Plugin(NamedTuple):
 COMMON = ("P[MW]", "Q[MVar]", "baseline[MW]", "award[MW]", "imbalance[MW]")
 PLUGINS = {
     "load_shift": Plugin("Portfolio", (*COMMON, "energy[MWh]")),
-    "dlc": Plugin("Controller", (*COMMON, "overload[MW]")),
-    "ev_site": Plugin("Site", (*COMMON, "missed_departures")),
+    "dlc": Plugin("Controller", (*COMMON, "overload[MW]", "loss_avoided[EUR]")),
+    "ev_site": Plugin("Site", (*COMMON, "vehicle_soc", "battery_soc", "missed_departures")),
     "surrogate": Plugin("Building", (*COMMON, "charge", "tank")),
 }
 _SITE_BUILDERS = {

@@ -60,7 +60,7 @@ def run_one(source: StudyFile, folder: Path, progress: bool = False) -> Table:
         write_versioned(folder / files.LAYOUT, files.FORMAT_VERSION, layout)
         files.write_study(folder, built.study, source.folder)
         begun.append(layout)
-        _step(built, folder, progress)
+        record(built, folder, progress)
         reported = _reported(built)
     return _write_summary(folder, layout, reported)
 
@@ -83,7 +83,8 @@ def _variant_labels(source: StudyFile) -> list[str]:
     return list(variants) if isinstance(variants, dict) else []
 
 
-def _step(built: Built, folder: Path, progress: bool) -> None:
+def record(built: Built, folder: Path, progress: bool) -> None:
+    """Connect a recorder to a built study, and step it to its end."""
     stage = built.stage
     simulator = stage.start("recorder", "mosaik_flex.recorder", folder=str(folder.resolve()))
     recorder = simulator.Recorder()
