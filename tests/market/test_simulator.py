@@ -91,8 +91,49 @@ def test_a_merit_order_from_a_table(tmp_path):
     assert log["price[EUR/MWh]"] == [50.5]
     assert summary["market"]["system_cost_change_eur"] == 80
     path.write_text("Capacity [MW];Price;Fuel\n10;50;1\n-3;20;1\n")
-    with pytest.raises(InputError, match=r"plants.csv: offer 2: capacity_mw"):
+    with pytest.raises(InputError, match=r"plants.csv, line 3: capacity_mw"):
         run([4], merit_order=table, residual_load_mw=8)
+
+
+def test_a_merit_order_table_takes_the_options_of_the_reader(tmp_path):
+    path = tmp_path / "plants.csv"
+    path.write_text("zone;capacity;price\nDE;1.500;20\nFR;2.500;10\nDE;2.500;60\n")
+    table = {"file": str(path), "where": {"zone": "DE"}}
+    with pytest.raises(InputError, match="decimal"):
+        run([None], merit_order=table, residual_load_mw=2)
+    for decimal, price in ((".", 60), (",", 20)):
+        (log,), _ = run([None], merit_order=table | {"decimal": decimal}, residual_load_mw=2)
+        assert log["price[EUR/MWh]"] == [price]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_energy_and_money_balance_on_a_merit_order(seed):
+    random, steps = np.random.default_rng(seed), 60
+    capacity, asked = random.uniform(1, 8, 5), random.choice([-30.0, 0, 40, 90], 5)
+    offers = [
+        {"capacity_mw": mw, "price_eur_per_mwh": price}
+        for mw, price in zip(capacity.tolist(), asked.tolist(), strict=True)
+    ]
+    load = random.uniform(-8, capacity.sum() + 8, steps)
+    powers = random.uniform(-4, 4, (4, steps))
+    limits = random.choice([None, -600, -30, 20, 40, 4000], powers.shape)
+    bidders = [list(map(bid, *row)) for row in zip(powers.tolist(), limits, strict=True)]
+    logs, summary = run(*bidders, merit_order=offers, residual_load_mw=load.tolist())
+    price = np.array(logs[0]["price[EUR/MWh]"])
+    awards = np.array([log["award[MW]"] for log in logs])
+    assert ((awards / powers >= 0) & (awards / powers <= 1)).all()
+
+    # What the plants must make of it lies between those cheaper than the price and those at it.
+    demand = load + awards.sum(axis=0)
+    least, most = (capacity @ test(asked[:, None], price) for test in (np.less, np.less_equal))
+    assert (demand >= least - 1e-6)[price > -500].all()
+    assert (demand <= most + 1e-6)[price < 4000].all()
+    totals, made = summary["market"], demand.clip(0, capacity.sum())
+    assert totals["unserved_mwh"] == pytest.approx((demand - made).clip(0).sum())
+    assert totals["surplus_mwh"] == pytest.approx((made - demand).clip(0).sum())
+    assert min(totals["unserved_mwh"], totals["surplus_mwh"]) > 0
+    paid_by_load = price @ load - 4000 * totals["unserved_mwh"] - 500 * totals["surplus_mwh"]
+    assert paid_by_load + totals["participants_cost_eur"] == pytest.approx(price @ made)
 
 
 def test_the_forecast_ends_at_its_horizon_or_with_the_prices():

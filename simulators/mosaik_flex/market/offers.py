@@ -3,8 +3,11 @@
 import numpy as np
 
 from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.profile import TableFile
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.market.parameters import Offer, OfferFile
+
+_READING = TableFile.model_fields.keys() - {"file"}
 
 
 def build_curve(source: list[Offer] | OfferFile, floor: float, cap: float) -> SupplyCurve:
@@ -32,7 +35,7 @@ def _read(source: OfferFile) -> list[Offer]:
     from mosaik_flex.series import read_table
 
     try:
-        table = read_table(source.file)
+        table = read_table(source.file, **source.model_dump(include=_READING))
         columns = {
             "capacity_mw": table.numbers(source.capacity_column, "MW"),
             "price_eur_per_mwh": table.numbers(source.price_column, "EUR/MWh"),
@@ -40,8 +43,8 @@ def _read(source: OfferFile) -> list[Offer]:
         if source.cost_column is not None:
             columns["cost_eur_per_mwh"] = table.numbers(source.cost_column, "EUR/MWh")
         return [
-            Offer.parse(dict(zip(columns, row, strict=True)), f"{source.file}: offer {number}")
-            for number, row in enumerate(np.column_stack([*columns.values()]).tolist(), 1)
+            Offer.parse(dict(zip(columns, row, strict=True)), table.place(number))
+            for number, row in enumerate(np.column_stack([*columns.values()]).tolist())
         ]
     except InputError as error:
         raise InputError(f"merit_order: {error}") from None

@@ -1,13 +1,12 @@
 """The market's start parameters."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
 from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Varying
+from mosaik_flex.core.profile import TableFile, Varying
 
 
 class Offer(Parameters):
@@ -19,10 +18,9 @@ class Offer(Parameters):
     """The true marginal cost, where the price has a markup."""
 
 
-class OfferFile(Parameters):
+class OfferFile(TableFile):
     """A table with one offer a row. A column is named by any unambiguous part of its header."""
 
-    file: Path
     capacity_column: str = "capacity"
     price_column: str = "price"
     cost_column: str | None = None
