@@ -70,7 +70,8 @@ class Rules:
         price = self.price(step, energy / self.hours)
         cost = energy * price + max(energy, 0) * self.at("levy_eur_per_mwh", step)
         if self.params.get("objective") == "consumer_cost":
-            cost += self.at("baseline_mw", step) * self.hours * (price - self.price(step, 0))
+            own_rise = (price - self.price(step, 0)) / max(self.multiplier, 1)
+            cost += self.at("baseline_mw", step) * self.hours * own_rise
         shifted = abs(energy) + 2 * prolonged * self.resolution
         return cost + shifted * self.at("shift_cost_eur_per_mwh", step)
 

@@ -31,6 +31,8 @@ OWN = BASE | {
     "initial_shift_time_h": 1,
     "baseline_mw": 6,
 }
+ON_TARIFF = {"StrategistType": "SINGLE_AGENT_MAX_PROFIT_TARIFFS"}
+PART = {"ComponentName": "POWER_PRICE", "Multiplier": 1}
 
 
 def amiris_series(path, values):
@@ -72,6 +74,54 @@ def test_an_energy_schedule_is_relative_to_the_power():
     assert result.power_mw.tolist() == [-5, 2]
 
 
+def test_a_value_holds_until_the_next_row(tmp_path):
+    path = tmp_path / "sparse.csv"
+    path.write_text("".join(f"2019-01-01_0{h}:00:00;0.{h + 1}\n" for h in (0, 1, 3)))
+    sparse = {"PowerUpAvailability": path, "InitialEnergyLevelInMWH": 0}
+    result = plan(**CLOCK, **PORTFOLIO | sparse, price_eur_per_mwh=[10, 10, 10, 90])
+    assert result.power_mw.tolist() == [1, 2, 2, -5]
+
+
+@pytest.mark.parametrize(
+    ("kind", "own"),
+    [
+        ("MAX_PROFIT_TARIFFS", {}),
+        ("MIN_CONSUMER_COST_EXTERNAL", {"objective": "consumer_cost", "peak_charge_eur_per_mw": 9}),
+        ("MAX_PROFIT", {"tariff": None}),
+    ],
+)
+def test_a_policy_is_the_tariff_of_the_strategists_that_have_one(tmp_path, kind, own):
+    policy = {
+        "EEGSurchargeInEURPerMWH": 60,
+        "VolumetricNetworkChargeInEURPerMWH": amiris_series(tmp_path / "n.csv", [10, 40, 10, 20]),
+        "ElectricityTaxInEURPerMWH": 20,
+        "OtherSurchargesInEURPerMWH": 4,
+        "DynamicTariffComponents": [
+            {"ComponentName": "POWER_PRICE", "Multiplier": 3},
+            {"ComponentName": "EEG_SURCHARGE", "Multiplier": 1, "LowerBound": 30, "UpperBound": 80},
+        ],
+        "VAT": 1.5,
+        "CapacityBasedNetworkChargesInEURPerMW": 9,
+        "FixedNetworkChargesInEURPerYear": 100,
+    }
+    given = plan(
+        **CLOCK,
+        price_eur_per_mwh=PRICES,
+        LoadShiftingPortfolio=PORTFOLIO,
+        Strategy={"StrategistType": f"SINGLE_AGENT_{kind}"},
+        Policy=policy,
+        BusinessModel={"ProfitMarginInEURPerMWH": 6, "AverageMarketPriceInEURPerMWH": 50},
+    )
+    dynamic = [
+        {"factor": 4.5, "min_eur_per_mwh": 0, "max_eur_per_mwh": 300},
+        {"factor": 1.5, "min_eur_per_mwh": 45, "max_eur_per_mwh": 120},
+    ]
+    tariff = {"fixed_eur_per_mwh": [60, 105, 60, 75], "dynamic": dynamic}
+    expected = plan(**OWN | {"tariff": tariff} | own, price_eur_per_mwh=PRICES)
+    assert given.power_mw.tolist() == expected.power_mw.tolist()
+    assert given.cost_eur == pytest.approx(expected.cost_eur)
+
+
 def test_an_attribute_without_effect_is_pointed_out():
     with pytest.warns(UserWarning, match="Efficiency has no effect"):
         plan(**CLOCK, **PORTFOLIO | {"Efficiency": 0.9}, price_eur_per_mwh=PRICES)
@@ -86,6 +136,11 @@ def test_an_attribute_without_effect_is_pointed_out():
         ({"StrategistType": "MAX_PROFIT"}, "Did you mean 'SINGLE_AGENT_MAX_PROFIT'"),
         ({"StrategistType": "DISPATCH_FILE"}, "Give EnergySchedule"),
         ({"StrategistType": "SINGLE_AGENT_MAX_PROFIT_TARIFFS"}, "Give the parameter tariff"),
+        ({"Policy": {}}, "Give StrategistType"),
+        (ON_TARIFF | {"Policy": {}, "tariff": {}}, "Policy and tariff mean the same"),
+        (ON_TARIFF | {"Policy": {"VAT": 0.19}}, "Policy.VAT: should be greater"),
+        (ON_TARIFF | {"Policy": {"Vat": 1}}, "Did you mean 'VAT'"),
+        (ON_TARIFF | {"Policy": {"DynamicTariffComponents": [PART, PART]}}, "stands twice"),
         ({"Strategy": 3}, "Strategy: is 3"),
     ],
 )

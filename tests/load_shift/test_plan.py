@@ -72,6 +72,13 @@ def test_no_multiplier_makes_flat_prices_worth_shifting(multiplier):
     assert result.cost_eur == 0
 
 
+def test_a_large_multiplier_does_not_pay_a_consumer_for_moving_the_price():
+    bill = {"objective": "consumer_cost", "baseline_mw": [30, 10]}
+    flat = {"prices": [30, 30], "price_slope_eur_per_mwh_per_mw": 1}
+    assert power(**flat, **bill) == [-5, 5]
+    assert power(**flat, **bill, multiplier=1e4) == [0, 0]
+
+
 def test_rounding_does_not_break_a_tie_in_favour_of_shifting():
     assert not any(power([33.3] * 24, energy_resolution_mwh=0.1))
 
@@ -170,6 +177,7 @@ def test_a_plan_is_accepted_as_a_dispatch_from_a_file(tmp_path):
         ({"peak_charge_eur_per_mw": 1}, "needs objective='consumer_cost'"),
         ({"objective": "system_cost", "tariff": {}}, "tariff: is no system cost"),
         ({"tariff": {"dynamic": [{"min_eur_per_mwh": 2, "max_eur_per_mwh": 1}]}}, "Swap"),
+        ({"tariff": {"dynamic": [{"factor": -1}]}}, r"dynamic\[0\].factor: is -1"),
         ({"price_eur_per_mwh": None}, "price_eur_per_mwh: is missing"),
         ({"multiplier": np.nan}, "multiplier: is nan"),
         ({"horizon_h": 1e5, "max_shift_time_h": 1e5}, "No resolution would fit"),

@@ -69,15 +69,52 @@ def test_only_what_cannot_be_shed_exceeds_the_limit():
     assert log["P_min[MW]"] == [9, 12]
 
 
+def test_a_floor_outranks_the_award_and_yields_to_the_limit_and_to_physics():
+    inputs = {"award[MW]": [-5] * 3, "P_floor[MW]": [22, 26, 99], "P_limit[MW]": [None, 21, None]}
+    log, _ = run(3, inputs, baseline_mw=20, energy_limit_up_mwh=9, max_shift_time_h=8)
+    assert log["P[MW]"] == [22, 21, 26]
+    assert log["imbalance[MW]"] == [7, 6, 11]
+
+
+def test_availability_lost_without_notice_is_planned_around():
+    prices = {"price_eur_per_mwh": [10, 40, 45, 50], "energy_limit_up_mwh": 10}
+    prices |= {"energy_limit_down_mwh": 0}
+    assert run(4, **prices)[0]["P[MW]"] == [10, 0, 0, -10]
+    log, summary = run(4, {"down_availability": [None, 0.4, 0.4, 0.4]}, **prices)
+    assert log["P[MW]"] == [10, -2, -4, -4]
+    assert log["P_min[MW]"][1] == -4
+    assert summary["breach_h"] == 0
+
+
+def test_an_outage_that_outlasts_the_shift_time_is_a_breach():
+    inputs = {"up_availability": [1, 0, 0, 0.6, 1], "award[MW]": [None, 10, 0, 0, 0]}
+    log, _ = run(5, inputs, price_eur_per_mwh=[90, 10, 10, 10, 10], max_shift_time_h=2)
+    assert log["P[MW]"] == [-10, 0, 0, 6, 4]
+    assert log["imbalance[MW]"] == [0, -10, 0, 6, 4]
+    assert log["breach"] == [0, 1, 1, 1, 0]
+
+
+def test_an_availability_beyond_one_is_named():
+    with pytest.raises(InputError, match="Portfolio-0: up_availability received 80"):
+        run(1, {"up_availability": [80]})
+
+
+def test_a_forecast_shorter_than_the_horizon_is_still_rolled():
+    prices = [30, 30, 30, 10, 90, 30]
+    forecasts = [{"price_eur_per_mwh": prices[step : step + 4]} for step in range(6)]
+    log, _ = run(6, {"forecast": forecasts}, shift_cost_eur_per_mwh=15)
+    assert log["P[MW]"] == [0, 0, 0, 10, -10, 0]
+
+
 def test_a_dispatch_returns_to_its_course():
     log, _ = run(3, {"award[MW]": [1, None, None]}, dispatch_mw=[4, 2, -6])
     assert log["P[MW]"] == [1, 5, -6]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(9))
 def test_physics_hold_under_any_inputs(seed):
     random, steps = np.random.default_rng(seed), 80
-    with_grid = seed % 2
+    with_grid, with_outages = seed % 2 or seed > 5, seed > 5
 
     def sometimes(low, high, share):
         return [
@@ -86,6 +123,8 @@ def test_physics_hold_under_any_inputs(seed):
 
     up, down, baseline = (random.uniform(0, top, steps).tolist() for top in (1, 1, 15))
     inputs = {"award[MW]": sometimes(-15, 15, 0.5), "multiplier": sometimes(-5, 5, 0.5)}
+    lost = {name: sometimes(0, 1, 0.2 * with_outages) for name in ("up", "down")}
+    inputs |= {f"{name}_availability": shares for name, shares in lost.items()}
     if with_grid:
         inputs |= {"P_limit[MW]": sometimes(5, 15, 0.3), "P_floor[MW]": sometimes(0, 5, 0.3)}
     log, summary = run(
@@ -105,13 +144,16 @@ def test_physics_hold_under_any_inputs(seed):
     assert energy == pytest.approx(shift.cumsum(), abs=1e-7)
     assert -9 - 1e-7 <= energy.min() <= energy.max() <= 12.5 + 1e-7
     assert power.min() >= 0
+    left = np.nan_to_num(np.array([*lost.values()], dtype=float), nan=1.0)
+    up, down = np.minimum([up, down], left)
     assert (np.abs(shift) <= 10 * np.where(shift > 0, up, down) + 1e-9).all()
     lowest, highest = (np.array(log[name][:-1]) for name in ("P_min[MW]", "P_max[MW]"))
-    assert ((lowest - 1e-7 <= power[1:]) & (power[1:] <= highest + 1e-7)).all()
+    foreseen = (left[:, 1:] == left[:, :-1]).all(axis=0)
+    assert ((lowest - 1e-7 <= power[1:]) & (power[1:] <= highest + 1e-7))[foreseen].all()
     assert log["breach"] == [time >= 4 for time in log["shift_time[h]"]]
     if with_grid:
         limit = np.array([np.inf if x is None else x for x in inputs["P_limit[MW]"][1:]])
-        assert (power[1:] <= np.maximum(limit, lowest) + 1e-7).all()
+        assert (power[1:] <= np.maximum(limit, lowest) + 1e-7)[foreseen].all()
     else:
         assert summary["breach_h"] == 0
 

@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Mapping
-from os import PathLike
 from typing import Any
 
 import numpy as np
 
+from mosaik_flex.core.clock import Clock
 from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.load_shift.amiris_tariff import as_series, read_tariff
 
 _RENAMED = {
     "PowerInMW": "power_mw",
@@ -31,7 +32,14 @@ _RENAMED = {
 _SERIES = ("PowerUpAvailability", "PowerDownAvailability", "VariableShiftCostsInEURPerMWH")
 _RELATIVE_TO = {"BaselineLoadTimeSeries": "BaselinePeakLoadInMW", "EnergySchedule": "PowerInMW"}
 _GROUPS = ("LoadShiftingPortfolio", "Strategy", "SingleAgent", "FixedDispatch")
-_IGNORED = ("Efficiency", "InterferenceTimeInHours", "MaximumActivations", "ShiftTimeSchedule")
+_TARIFF_GROUPS = ("Policy", "BusinessModel")
+_IGNORED = (
+    "Efficiency",
+    "InterferenceTimeInHours",
+    "MaximumActivations",
+    "ShiftTimeSchedule",
+    "Api",
+)
 _OBJECTIVES = {
     "SINGLE_AGENT_MAX_PROFIT": "profit",
     "SINGLE_AGENT_MAX_PROFIT_TARIFFS": "profit",
@@ -39,18 +47,20 @@ _OBJECTIVES = {
     "SINGLE_AGENT_MIN_CONSUMER_COST_EXTERNAL": "consumer_cost",
     "DISPATCH_FILE": "profit",
 }
+_ON_TARIFF = ("SINGLE_AGENT_MAX_PROFIT_TARIFFS", "SINGLE_AGENT_MIN_CONSUMER_COST_EXTERNAL")
 
-NAMES = (*_RENAMED, "BaselinePeakLoadInMW", *_GROUPS, *_IGNORED)
+NAMES = (*_RENAMED, "BaselinePeakLoadInMW", *_GROUPS, *_TARIFF_GROUPS, *_IGNORED)
 
 
-def translate(given: Mapping[str, Any], where: str) -> Mapping[str, Any]:
+def translate(given: Mapping[str, Any], clock: Clock, where: str) -> Mapping[str, Any]:
     """`given` with AMIRIS's attributes turned into the portfolio's own parameters."""
     if all(str(name).islower() for name in given):
         return given
     flat = _flatten(given, where)
     for name in (*_SERIES, *_RELATIVE_TO):
-        if isinstance(flat.get(name), str | PathLike):
-            flat[name] = {"file": flat[name]}
+        if name in flat:
+            flat[name] = as_series(flat[name])
+    _add_tariff(flat, clock, where)
     if "StrategistType" in flat:
         flat["StrategistType"] = _objective(flat, where)
     for name, unit in _RELATIVE_TO.items():
@@ -82,6 +92,22 @@ def _flatten(group: Mapping[str, Any], where: str) -> dict[str, Any]:
     return flat
 
 
+def _add_tariff(flat: dict[str, Any], clock: Clock, where: str) -> None:
+    groups = {name: flat.pop(name) for name in _TARIFF_GROUPS if name in flat}
+    if not groups:
+        return
+    if "StrategistType" not in flat:
+        raise InputError(f"{where}: only some strategists plan on a Policy. Give StrategistType.")
+    # Every AMIRIS trader has these groups, even one that plans on the market price.
+    if flat["StrategistType"] not in _ON_TARIFF:
+        return
+    if "tariff" in flat:
+        raise InputError(f"{where}: Policy and tariff mean the same. Give only one.")
+    flat["tariff"], peak_charge = read_tariff(groups, clock, where)
+    if _OBJECTIVES[flat["StrategistType"]] == "consumer_cost":
+        flat.setdefault("peak_charge_eur_per_mw", peak_charge)
+
+
 def _objective(flat: dict[str, Any], where: str) -> str:
     kind = str(flat["StrategistType"])
     if kind not in _OBJECTIVES:
@@ -93,7 +119,9 @@ def _objective(flat: dict[str, Any], where: str) -> str:
     elif "EnergySchedule" not in flat and "dispatch_mw" not in flat:
         raise InputError(f"{where}: DISPATCH_FILE has nothing to follow. Give EnergySchedule.")
     if kind.endswith("TARIFFS") and "tariff" not in flat:
-        raise InputError(f"{where}: {kind} has no tariff to plan on. Give the parameter tariff.")
+        raise InputError(
+            f"{where}: {kind} has no tariff to plan on. Give the parameter tariff, or Policy."
+        )
     return _OBJECTIVES[kind]
 
 

@@ -71,6 +71,8 @@ def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ..
         "replan": portfolio.replan,
         "own_steps": min(portfolio.steps, last_step) if portfolio.priced else 0,
         "bid_tolerance": _or(params.bid_tolerance_eur_per_mwh, math.inf),
+        "most_up_mw": params.power_mw,
+        "most_down_mw": params.power_mw,
         "system_cost": params.objective == "system_cost",
         "consumer_cost": params.objective == "consumer_cost",
         "has_tariff": params.tariff is not None,

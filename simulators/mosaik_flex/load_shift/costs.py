@@ -1,18 +1,17 @@
 """What a move costs under each objective, for a whole row of moves one level apart."""
 
-from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats
 from mosaik_flex.core.supply import block_at, cost_between
-from mosaik_flex.load_shift.layout import Outlook, Record, value_at
+from mosaik_flex.load_shift.layout import Outlook, Record, kernel_in_place, value_at
 
 
-@kernel
+@kernel_in_place
 def priced_steps(spec: Record, outlook: Outlook) -> int:
     """The step at which the known prices end."""
     return outlook.first_step + len(outlook.price) if len(outlook.price) else spec.own_steps
 
 
-@kernel
+@kernel_in_place
 def fill_prices(
     spec: Record,
     series: Floats,
@@ -51,7 +50,7 @@ def fill_prices(
     return price
 
 
-@kernel
+@kernel_in_place
 def fill_costs(
     spec: Record,
     series: Floats,
@@ -71,6 +70,8 @@ def fill_costs(
             costs[index] = _retail_price(spec, series, step, costs[index])
     # A consumer also pays the changed price on the load that it does not shift.
     billed_mwh = value_at(series, spec.baseline, step) * spec.step_h if spec.consumer_cost else 0.0
+    # Only its own share of that change counts, or a large multiplier would pay for any move.
+    billed_mwh /= max(multiplier, 1.0)
     shift_cost, levy = value_at(series, spec.shift_cost, step), value_at(series, spec.levy, step)
     level_mwh = spec.level_mwh
     for index in range(len(costs)):
@@ -83,13 +84,13 @@ def fill_costs(
         )
 
 
-@kernel
+@kernel_in_place
 def prolonging_cost(spec: Record, series: Floats, step: int) -> float:
     """EUR a level: balancing the old shift and making the new one both bear the shift cost."""
     return 2 * spec.level_mwh * value_at(series, spec.shift_cost, step)
 
 
-@kernel
+@kernel_in_place
 def _retail_price(spec: Record, series: Floats, step: int, market_price: float) -> float:
     price = value_at(series, spec.fixed, step)
     for part in range(spec.parts):

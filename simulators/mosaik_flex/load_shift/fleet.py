@@ -39,11 +39,23 @@ class Fleet:
         self.book = open_book(portfolios, steps) if closed else open_book(portfolios)
         self._steps = steps
         self._transitions = np.array([portfolio.transitions for portfolio in portfolios])
+        self._power_mw = self.book.specs["most_up_mw"].copy()
         self._unavoidable_mw = {
             index: unavoidable_peak_mw(portfolio, steps)
             for index, portfolio in enumerate(portfolios)
             if portfolio.params.peak_charge_eur_per_mw
         }
+
+    def restrict(self, up_share: Floats, down_share: Floats) -> bool:
+        """Leave only these shares of the power available. True if that voids a plan."""
+        specs = self.book.specs
+        up_mw, down_mw = up_share * self._power_mw, down_share * self._power_mw
+        changed = (up_mw != specs["most_up_mw"]) | (down_mw != specs["most_down_mw"])
+        if not changed.any():
+            return False
+        specs["most_up_mw"], specs["most_down_mw"] = up_mw, down_mw
+        self.book.states["plan_end"][changed] = 0
+        return True
 
     def replan(self, outlook: Outlook, members: Ints, step: int) -> None:
         """Make a plan from `step` on for those of the members that have none for it."""

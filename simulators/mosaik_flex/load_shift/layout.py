@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.jit import kernel_with
 from mosaik_flex.core.profile import Floats
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 
 TOLERANCE = 1e-9
 """In levels or steps: so that 0.3 / 0.1 is 3."""
+
+IN_PLACE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+kernel_in_place = kernel_with(**IN_PLACE)
+"""For a kernel that allocates nothing. Counting references would take half of its time."""
 
 Record = Any
 """One row of a structured array. Kernels read its fields as attributes."""
@@ -37,9 +41,11 @@ SPEC = np.dtype(
         ("most_move", "i8"),  # the most whole levels that any step may move
         ("max_shift", "i8"),
         ("horizon", "i8"),
-        ("replan", "i8"),
+        ("replan", "i8"),  # 0: half way through each plan
         ("own_steps", "i8"),  # how far its own prices reach
         ("bid_tolerance", "f8"),
+        ("most_up_mw", "f8"),  # what the availability inputs leave of the power
+        ("most_down_mw", "f8"),
         ("system_cost", "?"),
         ("consumer_cost", "?"),
         ("has_tariff", "?"),
@@ -106,7 +112,7 @@ class Outlook(NamedTuple):
 NO_FORECAST = Outlook(0, np.empty(0), np.empty(0), np.empty(0), supply_curve([0], [0, 0], [0, 0]))
 
 
-@kernel
+@kernel_in_place
 def value_at(series: Floats, place: int, step: int) -> float:
     """The value in a step of the series that starts at `place`. Its last value holds for ever."""
     return series[place + min(step + 1, int(series[place]))]

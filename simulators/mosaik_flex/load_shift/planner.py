@@ -7,8 +7,8 @@ import numpy as np
 from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.load_shift.costs import fill_costs, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.layout import Book, Outlook, Record, value_at
-from mosaik_flex.load_shift.recursion import MARGIN, Grid, Moves, least_costs, slot_of
+from mosaik_flex.load_shift.layout import Book, Outlook, Record, kernel_in_place, value_at
+from mosaik_flex.load_shift.recursion import MARGIN, Grid, Moves, fill_values, slot_of
 from mosaik_flex.load_shift.rules import moves_at, prolonging_reach, shift_time_after, whole
 
 _TIE = 1e-12
@@ -26,16 +26,20 @@ def make_plans(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> Non
         if steps < 1 or state.shift_time >= spec.max_shift:
             continue
         grid = _grid(spec, state.level, steps)
-        moves = _moves(spec, state, book.series, outlook, grid, step, steps)
+        idle = min(grid.most_move, grid.bottom + grid.top) + 1 + MARGIN
+        ups, downs = np.empty(steps, np.int64), np.empty(steps, np.int64)
+        moves = Moves(ups, downs, np.empty(steps), np.empty((steps, 2 * idle + 1)), idle)
+        _fill_moves(spec, state, book.series, outlook, step, moves)
         # On a grid with fewer shift times, the steps that are left stay the same or never run out.
         shift_time = max(state.shift_time - spec.max_shift + grid.max_shift, 1)
-        values = least_costs(grid, moves)
+        values = np.empty((steps, slot_of(grid, 1, grid.max_shift)))
+        fill_values(grid, moves, values, np.empty(2 * idle + 1))
         state.plan_cost_eur = _trace(grid, moves, values, state.level, shift_time, path)
         if state.plan_cost_eur < math.inf:
-            state.plan_end = step + min(steps, spec.replan)
+            state.plan_end = step + min(steps, spec.replan or (steps + 1) // 2)
 
 
-@kernel
+@kernel_in_place
 def _grid(spec: Record, level: float, steps: int) -> Grid:
     """The states that matter: none that is out of reach, in level or in shift time."""
     max_shift, start = min(spec.max_shift, steps + 2), math.ceil(abs(level))
@@ -44,21 +48,18 @@ def _grid(spec: Record, level: float, steps: int) -> Grid:
     return Grid(bottom, top, max_shift, start, spec.most_move)
 
 
-@kernel
-def _moves(
-    spec: Record, state: Record, series: Floats, outlook: Outlook, grid: Grid, step: int, steps: int
-) -> Moves:
+@kernel_in_place
+def _fill_moves(
+    spec: Record, state: Record, series: Floats, outlook: Outlook, step: int, moves: Moves
+) -> None:
     """The first step may start between two levels. Its moves count from the one below."""
-    widest = min(grid.most_move, grid.bottom + grid.top) + 1
-    idle = widest + MARGIN
-    ups, downs = np.empty(steps, np.int64), np.empty(steps, np.int64)
-    prolonging, costs = np.empty(steps), np.empty((steps, 2 * idle + 1))
+    costs, idle, widest = moves.costs, moves.idle, moves.idle - MARGIN
     fraction = state.level - math.floor(state.level)
-    for ahead in range(steps):
+    for ahead in range(len(costs)):
         now = step + ahead
         up, down = moves_at(spec, series, now)
-        ups[ahead], downs[ahead] = whole(up), whole(down)
-        prolonging[ahead] = prolonging_cost(spec, series, now)
+        moves.up[ahead], moves.down[ahead] = whole(up), whole(down)
+        moves.prolonging_cost[ahead] = prolonging_cost(spec, series, now)
         up = min(up, (state.cap_mw - value_at(series, spec.baseline, now)) / spec.level_mw)
         lowest, highest = -min(whole(down - fraction), widest), min(whole(up + fraction), widest)
         for column in range(2 * idle + 1):
@@ -66,10 +67,9 @@ def _moves(
         allowed = costs[ahead, idle + lowest : idle + max(highest + 1, lowest)]
         fill_costs(spec, series, outlook, now, state.multiplier, lowest - fraction, allowed)
         fraction = 0.0
-    return Moves(ups, downs, prolonging, costs, idle)
 
 
-@kernel
+@kernel_in_place
 def _trace(
     grid: Grid, moves: Moves, values: Floats, level: float, shift_time: int, path: Floats
 ) -> float:

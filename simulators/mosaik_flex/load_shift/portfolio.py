@@ -23,7 +23,7 @@ class Portfolio:
     """Validated parameters, with each series laid on the clock's steps."""
 
     def __init__(self, given: Mapping[str, Any], clock: Clock, where: str = "Portfolio") -> None:
-        self.params = PortfolioParameters.parse(translate(given, where), where)
+        self.params = PortfolioParameters.parse(translate(given, clock, where), where)
         self.clock, self.where = clock, where
         self.profiles: list[Profile] = []
         """Those that end, and so must cover the run."""
@@ -54,8 +54,7 @@ class Portfolio:
         params, step_h = self.params, self.clock.step_h
         self.max_shift = self._steps_of("max_shift_time_h")
         self.horizon = self._steps_of("horizon_h")
-        replan_h = params.horizon_h / 2 if params.replan_h is None else params.replan_h
-        self.replan = max(_whole(replan_h / step_h), 1)
+        self.replan = 0 if params.replan_h is None else max(_whole(params.replan_h / step_h), 1)
         shifted_for = max(math.ceil(params.initial_shift_time_h / step_h - TOLERANCE), 1)
         self.initial_shift_time = shifted_for if params.initial_energy_mwh else 0
 
@@ -83,7 +82,7 @@ class Portfolio:
         read("fixed", tariff and tariff.fixed_eur_per_mwh, "tariff.fixed_eur_per_mwh", "EUR/MWh")
         self.parts = tariff.dynamic if tariff else ()
         for index, part in enumerate(self.parts):
-            read(f"factor {index}", part.factor, f"tariff.dynamic[{index}].factor")
+            read(f"factor {index}", part.factor, f"tariff.dynamic[{index}].factor", low=0)
         self.series["up"] = params.power_mw * self.series["up"]
         down = params.power_mw * self.series["down"]
         if params.baseline_mw is not None:

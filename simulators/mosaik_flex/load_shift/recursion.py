@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel, kernel_with
+from mosaik_flex.core.jit import kernel_with
 from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.load_shift.layout import IN_PLACE, kernel_in_place
 
 MARGIN = 6
 """One less than the moves that `_continue_shift` tries at once."""
 BALANCED = 0
 
-_vectorised = kernel_with(fastmath={"nnan", "nsz"})
+_vectorised = kernel_with(fastmath={"nnan", "nsz"}, **IN_PLACE)
 
 
 class Grid(NamedTuple):
@@ -42,7 +43,7 @@ class Moves(NamedTuple):
     idle: int
 
 
-@kernel
+@kernel_in_place
 def slot_of(grid: Grid, level: int, shift_time: int) -> int:
     """Where a state lies among the values of a step."""
     if level == 0:
@@ -52,11 +53,12 @@ def slot_of(grid: Grid, level: int, shift_time: int) -> int:
 
 
 @_vectorised
-def least_costs(grid: Grid, moves: Moves) -> Floats:
-    """Row k holds the least cost from each state after k + 1 steps, to end balanced."""
+def fill_values(grid: Grid, moves: Moves, values: Floats, mirrored: Floats) -> None:
+    """Row k gets the least cost from each state after k + 1 steps, to end balanced.
+
+    `mirrored` is room for one row of costs.
+    """
     steps, idle = len(moves.up), moves.idle
-    values = np.empty((steps, slot_of(grid, 1, grid.max_shift)))
-    mirrored = np.empty(2 * idle + 1)
     for step in range(steps, 0, -1):
         now = values[step - 1]
         for slot in range(len(now)):
@@ -72,7 +74,6 @@ def least_costs(grid: Grid, moves: Moves) -> Floats:
             prolonging_cost = moves.prolonging_cost[step]
             _step_back(grid, 1, up, down, costs, prolonging_cost, later, now)
             _step_back(grid, -1, down, up, mirrored, prolonging_cost, later, now)
-    return values
 
 
 @_vectorised
@@ -121,7 +122,7 @@ def _step_back(
             )
 
 
-@kernel
+@kernel_in_place
 def _extent(grid: Grid, limit: int, shift_time: int) -> int:
     """The furthest level that can be reached by this shift time, and balanced in the rest."""
     reach = grid.start + shift_time * grid.most_move
@@ -146,7 +147,7 @@ def _continue_shift(
         )
 
 
-@kernel
+@kernel_in_place
 def _at(index: int) -> np.uint64:
     """An index that cannot be negative: numba's check for that would prevent vectorising."""
     return np.uint64(index)

@@ -2,27 +2,33 @@
 
 import math
 
-from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.load_shift.layout import TOLERANCE, Record, value_at
+from mosaik_flex.load_shift.layout import TOLERANCE, Record, kernel_in_place, value_at
 
 
-@kernel
+@kernel_in_place
 def whole(levels: float) -> int:
     """Round down, with a tolerance."""
     return math.floor(levels + TOLERANCE)
 
 
-@kernel
-def moves_at(spec: Record, series: Floats, step: int) -> tuple[float, float]:
-    """The levels that this step may move up and down."""
+@kernel_in_place
+def power_at(spec: Record, series: Floats, step: int) -> tuple[float, float]:
+    """The MW that this step may shift up and down."""
     return (
-        value_at(series, spec.up, step) / spec.level_mw,
-        value_at(series, spec.down, step) / spec.level_mw,
+        min(value_at(series, spec.up, step), spec.most_up_mw),
+        min(value_at(series, spec.down, step), spec.most_down_mw),
     )
 
 
-@kernel
+@kernel_in_place
+def moves_at(spec: Record, series: Floats, step: int) -> tuple[float, float]:
+    """The levels that this step may move up and down."""
+    up_mw, down_mw = power_at(spec, series, step)
+    return up_mw / spec.level_mw, down_mw / spec.level_mw
+
+
+@kernel_in_place
 def prolonging_reach(level: float, up: float, down: float) -> float:
     """How far from balance a shift at `level` can be prolonged, or 0.
 
@@ -32,7 +38,7 @@ def prolonging_reach(level: float, up: float, down: float) -> float:
     return (back - abs(level)) * onward / back if abs(level) < back else 0.0
 
 
-@kernel
+@kernel_in_place
 def shift_time_after(
     level: float, shift_time: int, target: float, max_shift: int, reach: float
 ) -> tuple[int, float]:
@@ -49,16 +55,17 @@ def shift_time_after(
     return shift_time + 1, 0.0
 
 
-@kernel
+@kernel_in_place
 def physical_range_mw(spec: Record, series: Floats, step: int, level: float) -> tuple[float, float]:
     """The flexible power that the power and energy limits allow."""
+    up_mw, down_mw = power_at(spec, series, step)
     return (
-        -min(value_at(series, spec.down, step), max(spec.bottom + level, 0.0) * spec.level_mw),
-        min(value_at(series, spec.up, step), max(spec.top - level, 0.0) * spec.level_mw),
+        -min(down_mw, max(spec.bottom + level, 0.0) * spec.level_mw),
+        min(up_mw, max(spec.top - level, 0.0) * spec.level_mw),
     )
 
 
-@kernel
+@kernel_in_place
 def dutiful_range_mw(
     spec: Record, series: Floats, step: int, level: float, shift_time: int
 ) -> tuple[float, float]:
@@ -71,7 +78,7 @@ def dutiful_range_mw(
     return (low - level) * spec.level_mw, (high - level) * spec.level_mw
 
 
-@kernel
+@kernel_in_place
 def _furthest(
     spec: Record, series: Floats, step: int, side: float, level: float, shift_time: int
 ) -> float:
@@ -84,10 +91,10 @@ def _furthest(
             furthest = min(furthest, prolonging_reach(level, up, down))
         else:
             steps_left -= shift_time
-    back = spec.down if side > 0 else spec.up
     way_back = 0.0
     for later in range(step + 1, step + 1 + steps_left):
-        way_back += value_at(series, back, later) / spec.level_mw
+        up, down = moves_at(spec, series, later)
+        way_back += down if side > 0 else up
         if way_back >= furthest:
             break
     return min(furthest, way_back)

@@ -7,9 +7,10 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
 from mosaik_flex.core.attributes import Attribute
+from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.profile import Ints
+from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.load_shift import amiris
 from mosaik_flex.load_shift.dispatch import check_dispatch
 from mosaik_flex.load_shift.fleet import Fleet
@@ -21,7 +22,9 @@ from mosaik_flex.load_shift.stepping import deliver, offer
 ENERGY = Attribute("energy[MWh]", "out", "MWh", "Load advanced, or if negative delayed")
 SHIFT_TIME = Attribute("shift_time[h]", "out", "h", "How long the present shift has lasted")
 BREACH = Attribute("breach", "out", "", "1 while a shift outlasts its maximum time, else 0")
-_MODEL = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH)
+UP = Attribute("up_availability", "in", "", "The share of the power still there to shift up", min)
+DOWN = Attribute("down_availability", "in", "", "Likewise, to shift down", min)
+_MODEL = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH, UP, DOWN)
 
 
 class Simulator(FlexibleSimulator):
@@ -48,9 +51,10 @@ class Simulator(FlexibleSimulator):
         fleet, book = self._fleet, self._fleet.book
         specs, states = book.specs, book.states
         states["multiplier"] = signals.multiplier
+        voided = fleet.restrict(self._shares(inputs, UP), self._shares(inputs, DOWN))
         for forecast, members in _by_forecast(signals.forecast):
             outlook = _outlook(forecast, step)
-            if step == 0:
+            if step == 0 or voided:
                 fleet.replan(outlook, members, step)
             deliver(
                 book, outlook, members, step, signals.award_mw, signals.floor_mw, signals.limit_mw
@@ -69,6 +73,17 @@ class Simulator(FlexibleSimulator):
             bid_mw=states["bid_mw"],
             limit_price_eur_per_mwh=states["limit_price"],
         )
+
+    def _shares(self, inputs: InputData, attribute: Attribute) -> Floats:
+        shares = self.flexible.numbers(inputs, attribute, 1.0)
+        outside = (shares < 0) | (shares > 1)
+        if outside.any():
+            index = outside.argmax()
+            raise InputError(
+                f"{self.sid}.{self.flexible.eids[index]}: {attribute.name} received "
+                f"{shares[index]:g}. Send a share from 0 to 1."
+            )
+        return shares
 
     def summary(self) -> dict[str, dict[str, Any]]:
         if self._fleet is None:

@@ -8,11 +8,19 @@ from numpy.typing import NDArray
 from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.load_shift.costs import fill_costs, fill_prices, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook, Record, value_at
+from mosaik_flex.load_shift.layout import (
+    TOLERANCE,
+    Book,
+    Outlook,
+    Record,
+    kernel_in_place,
+    value_at,
+)
 from mosaik_flex.load_shift.rules import (
     dutiful_range_mw,
     moves_at,
     physical_range_mw,
+    power_at,
     prolonging_reach,
     shift_time_after,
 )
@@ -92,7 +100,7 @@ def follow_plan(book: Book, outlook: Outlook, step: int, history: NDArray[np.voi
     return end
 
 
-@kernel
+@kernel_in_place
 def _wish_mw(spec: Record, state: Record, series: Floats, path: Floats, step: int) -> float:
     """The power of the plan. Without one, the fastest way to the schedule's level or to balance."""
     if step < state.plan_end:
@@ -106,21 +114,21 @@ def _wish_mw(spec: Record, state: Record, series: Floats, path: Floats, step: in
     return _within_power(spec, series, step, power_mw)
 
 
-@kernel
+@kernel_in_place
 def _clip(spec: Record, power_mw: float, low: float, high: float) -> float:
     """Clip, but leave alone what is outside by rounding only."""
     slack = TOLERANCE * spec.level_mw
     return low if power_mw < low - slack else high if power_mw > high + slack else power_mw
 
 
-@kernel
+@kernel_in_place
 def _within_power(spec: Record, series: Floats, step: int, power_mw: float) -> float:
     """Not even rounding may take the load below zero. Adding 0.0 turns -0.0 into 0.0."""
-    lowest, highest = -value_at(series, spec.down, step), value_at(series, spec.up, step)
-    return min(max(power_mw, lowest), highest) + 0.0
+    up_mw, down_mw = power_at(spec, series, step)
+    return min(max(power_mw, -down_mw), up_mw) + 0.0
 
 
-@kernel
+@kernel_in_place
 def _move(
     spec: Record,
     state: Record,
