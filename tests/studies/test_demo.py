@@ -94,7 +94,7 @@ def test_real_prices_across_clock_changes_and_up_to_the_files_end(tmp_path, star
     assert len(used) == steps
     assert used.index[0] == pd.Timestamp(start, tz="Europe/Berlin")
     series = read_series(prices, column, "Europe/Berlin")
-    hourly = pd.Series(series.values, pd.DatetimeIndex(series.times, tz="UTC"))
+    hourly = pd.Series(series.values, pd.to_datetime(series.times, unit="s", utc=True))
     np.testing.assert_allclose(used, hourly[used.index.floor("h")])
 
 

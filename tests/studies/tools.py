@@ -1,10 +1,12 @@
 """A small study, and real processes that end with their test."""
 
+import signal
 import socket
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from functools import partial
 
 import psutil
 import tomli_w
@@ -80,6 +82,8 @@ def alive(processes):
 @contextmanager
 def running(*command, **options):
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    # A shell has its background jobs ignore Ctrl-C, and their children inherit that.
+    options["preexec_fn"] = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen([str(part) for part in command], **options) as process:
         try:
             yield process
