@@ -2,6 +2,7 @@
 
 import json
 import random
+import subprocess
 import sys
 
 import numpy as np
@@ -123,6 +124,29 @@ def test_all_faults_of_a_network_are_named_at_once():
         "network: trafo 0: vk_percent is no finite number",
         "network: line 5: has no impedance",
     ]
+
+
+def test_text_in_place_of_a_number_is_named():
+    net = lines((0, 1, 9))
+    net.f_hz, net.line["length_km"] = "50", "far"
+    with pytest.raises(InputError, match=r"(?s)f_hz is '50'.*line 0: length_km is no finite"):
+        load(net=net)
+
+
+def test_a_later_process_does_not_compile_pandapower():
+    code = """
+import pandapower
+from numba.core import event
+from mosaik_flex.network.source import NetworkSource
+
+net = NetworkSource(network_function="create_cigre_network_mv").load()
+with event.install_recorder("numba:compile") as compiled:
+    pandapower.runpp(net)
+print(net.converged, len(compiled.buffer))
+"""
+    # Only where the first one fills the cache does it take a second.
+    runs = (subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2))
+    assert "True 0" in map(str.strip, runs)
 
 
 def test_a_random_network_is_always_the_same():

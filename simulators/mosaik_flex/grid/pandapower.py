@@ -1,8 +1,5 @@
 """The same grid, calculated by mosaik-pandapower-2."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 import numpy as np
 
 from mosaik_flex.core.profile import Floats
@@ -20,8 +17,6 @@ _COLUMNS = {
     entities.CURRENT.name: "i_ka",
     entities.LOADING.name: "loading_percent",
 }
-_NUMBA_FROM_BUSES = 1000
-"""pandapower compiles for seconds in each process, which only pays on large networks."""
 
 
 class Simulator(GridSimulator):
@@ -64,8 +59,7 @@ class _Solver:
         }
         self._fed = demand
         try:
-            with _numba(len(self._buses) >= _NUMBA_FROM_BUSES):
-                self._inner.step(0, inputs, 0)
+            self._inner.step(0, inputs, 0)
         except LoadflowNotConverged:
             return False
         return True
@@ -73,19 +67,6 @@ class _Solver:
     def result(self, table: str, attribute: str) -> Floats:
         column = self._net[f"res_{table}"][_COLUMNS[attribute]]
         return column.reindex(self._rows[table]).to_numpy(np.float64)
-
-
-@contextmanager
-def _numba(wanted: bool) -> Iterator[None]:
-    import pandapower
-
-    # mosaik-pandapower-2 hands this flag to runpp, where it outranks the network's options.
-    installed = pandapower.NUMBA_INSTALLED
-    pandapower.NUMBA_INSTALLED = installed and wanted
-    try:
-        yield
-    finally:
-        pandapower.NUMBA_INSTALLED = installed
 
 
 if __name__ == "__main__":

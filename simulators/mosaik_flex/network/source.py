@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.network.caching import cache_pandapower
 from mosaik_flex.network.faults import find_faults
 
 Net = Any
@@ -50,6 +51,7 @@ class NetworkSource(Parameters):
     def _read(self) -> Net:
         import pandapower
 
+        cache_pandapower()
         if self.json_file is not None:
             from mosaik_flex.network.json_file import read_network
 
