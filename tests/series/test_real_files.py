@@ -4,24 +4,28 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from mosaik_flex.series import read_series, read_table
+from mosaik_flex.series import read_table
+from mosaik_flex_scenarios.cli import main
 from tests.shared import shared_cases, shared_path
 
 
 @shared_cases("cases/series.json", key="file")
 @pytest.mark.parametrize("zone_given", [True, False])
-def test_a_published_file_is_read(case, zone_given):
-    path = shared_path(f"data/series/{case['file']}")
+def test_a_published_file_is_read(case, zone_given, capsys):
+    command = ["series", str(shared_path(f"data/series/{case['file']}"))]
+    command += ["--column", case["column"]] if case["column"] else []
     # Only the pommes files neither name a zone nor have a known format.
-    zone = case["timezone"] if zone_given or "pommes" in case["file"] else None
-    series = read_series(path, case["column"], zone)
-    assert series.step_s == case["step_size"]
-    assert len(series.values) == case["count"]
-    assert np.isnan(series.values).sum() == case["missing"]
-    assert np.nanmean(series.values) == pytest.approx(case["mean"], abs=1e-4)
-    by_time = dict(zip(series.times, series.values, strict=True))
-    for time, value in case["at"].items():
-        assert by_time[datetime.fromisoformat(time).timestamp()] == value
+    command += ["--timezone", case["timezone"]] if zone_given or "pommes" in case["file"] else []
+    assert main(command) == 0
+    header, *lines = csv.reader(capsys.readouterr().out.splitlines())
+    assert header == ["time", "value"]
+    assert len(lines) == case["count"]
+    times = [datetime.fromisoformat(time).timestamp() for time, _ in lines]
+    assert set(np.diff(times)) == {case["step_size"]}
+    values = {time: float(value) for time, value in lines if value}
+    assert len(lines) - len(values) == case["missing"]
+    assert np.mean(list(values.values())) == pytest.approx(case["mean"], abs=1e-4)
+    assert {time: values[time] for time in case["at"]} == case["at"]
 
 
 @pytest.mark.parametrize(

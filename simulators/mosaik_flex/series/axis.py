@@ -14,12 +14,18 @@ from mosaik_flex.series.layout import TIME_NAME
 from mosaik_flex.series.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
 from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, NamedZone
 
-_END = re.compile(r"(?<![a-z])(end|ende|ending|bis|to|until|till|stop|de fin|he)(?![a-z])|endzeit")
-_START = re.compile(r"start|begin|anfang|(?<![a-z])(von|from|ab)(?![a-z])")
+_END = re.compile(
+    r"(?<![a-z])(end|ende|ending|bis|to|until|till?|tot|stop|de fin|hasta|he)(?![a-z])"
+    r"|end(zeit|datum|time|date)|einde?(tijd|datum)|slutt?(tid|dato)|loppuaika"
+)
+_START = re.compile(
+    r"start|begin|anfang|d[eé]but|alkuaika|(?<![a-z])(von|from|ab|van|fra|från|desde)(?![a-z])"
+)
 _ABOUT_FILE = re.compile(r"(?i)creat|updat|issue|publish|export|erstell|modifi")
 _PERIOD = re.compile(
-    r"(?i)(delivery |settlement ?)?(hours?|hr|h|he|hour[ _]?(ending|beginning|of[ _]day)|stunde|"
-    r"time|zeit|uhrzeit|hora|heure|ora|uur|godzina|period|periode|interval+|quarter|"
+    r"(?i)(delivery[ _]?|settlement[ _]?)?"
+    r"(hours?|hr|h|he|hour[ _]?(ending|beginning|of[ _]day)|stunde|"
+    r"time|zeit|uhrzeit|hora|heure|ora|uur|godzina|hodina|period|periode|interval+|quarter|"
     r"viertelstunde)( ?[\[(].*)?"
 )
 _FIELDS = ("year|jahr|yyyy", "month|monat|mm", "day|tag|dd", "minutes?|min")
@@ -43,6 +49,8 @@ def find_axis(table: Columns, time_column: str | None) -> Axis:
     fields = [_named(table, f"(?i){pattern}") for pattern in _FIELDS]
     clocks = [i for i in range(len(layout.names)) if _is_clock(table, i)]
     period = _named(table, _PERIOD, but=clocks)
+    if time_column is not None and dates and _is_whole(table, chosen := table.find(time_column)):
+        period, time_column = (period, time_column) if chosen in dates + clocks else (chosen, None)
     about_time = [*dates, *clocks, *(i for i in [*fields, period] if i is not None)]
     if time_column is not None and (chosen := table.find(time_column)) not in clocks:
         dates = [chosen, *(i for i in dates if i != chosen)]
@@ -114,10 +122,13 @@ def _named(table: Columns, name: str | re.Pattern[str], but: list[int] | None = 
     """The first column of whole numbers with such a name."""
     layout = table.layout
     for index, label in enumerate(layout.names):
-        fits = re.fullmatch(name, label) and index not in (but or ())
-        if fits and all(re.fullmatch(r"H?[0-9]{1,4}[AB]?", cell) for cell in layout.sample(index)):
+        if re.fullmatch(name, label) and index not in (but or ()) and _is_whole(table, index):
             return index
     return None
+
+
+def _is_whole(table: Columns, index: int) -> bool:
+    return all(re.fullmatch(r"H?[0-9]{1,4}[AB]?", cell) for cell in table.layout.sample(index))
 
 
 def _is_clock(table: Columns, index: int) -> bool:
@@ -156,7 +167,10 @@ def _choose(table: Columns, dates: list[int]) -> int:
     if len(dates) > 1:
         # A repeated hour costs a local column a few distinct values.
         counts = {index: varies(index) for index in dates}
-        dates = [index for index in dates if counts[index] >= 0.7 * max(counts.values())]
+        # Days on which rows begin are one fewer than those on which they end.
+        most = max(counts.values())
+        begins = {index: bool(_START.search(layout.labels[index].lower())) for index in dates}
+        dates = [index for index in dates if counts[index] + begins[index] >= 0.7 * most]
         dates = [index for index in dates if not _ABOUT_FILE.search(layout.labels[index])] or dates
         dates = [index for index in dates if not _is_end(layout.labels[index])] or dates
     if len(dates) > 1 and (absolute := [index for index in dates if is_absolute(index)]):

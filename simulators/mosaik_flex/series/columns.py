@@ -14,12 +14,15 @@ from mosaik_flex.series.cells import Column, Rows, is_missing
 from mosaik_flex.series.delimited import split_text
 from mosaik_flex.series.files import decode, identify, other_readings, read_bytes
 from mosaik_flex.series.layout import Layout, find_layout
+from mosaik_flex.series.matrix import unfold_days
 from mosaik_flex.series.numbers import marks_shown, read_numbers
 from mosaik_flex.series.stamps import Stamps, read_stamps
 from mosaik_flex.series.units import Unit, find_unit, parse_unit
 from mosaik_flex.series.zones import NamedZone, zone_in
 
 _ZONE_TITLE = re.compile(r"time ?zone|zeitzone|\btimes?(?:tamps)? (?:are )?in\b|zeit\w* in\b", re.I)
+_PLAIN_ZONE = re.compile(r"\b(?:UTC|GMT|CES?T|MES?Z)\b")
+_MOMENT = re.compile(r"(?<![-+0-9])[0-9]{1,2}:[0-9]{2}")
 _UNIT_NAME = re.compile(r"(?i)units?|einheit|unité|uom|unit of measure(ment)?")
 _EVIDENCE_ROWS = 2000
 
@@ -99,9 +102,16 @@ class Columns:
         return read_stamps(column, order, self.notes, series=series, others=others)
 
     def zone(self, indices: list[int]) -> NamedZone | None:
-        titles = (title for title in self.layout.titles if _ZONE_TITLE.search(title))
-        labels = (self.layout.labels[index] for index in indices)
-        return zone_in(" ".join(labels)) or zone_in(" ".join(titles))
+        """The zone in the header of these columns, or else in a title."""
+        titles = self.layout.titles
+        texts = (
+            [self.layout.labels[index] for index in indices],
+            [self._legend(index) for index in indices],
+            [title for title in titles if _ZONE_TITLE.search(title)],
+            # "Exported 10:00 UTC" tells nothing of the rows.
+            [title for title in titles if _PLAIN_ZONE.search(title) and not _MOMENT.search(title)],
+        )
+        return next(filter(None, (zone_in(" ".join(parts)) for parts in texts)), None)
 
     def unit(self, index: int, in_cells: str) -> Unit | None:
         """The unit in a column's cells or header, or in a column of units, or in a title."""
@@ -111,8 +121,8 @@ class Columns:
         unit = find_unit(layout.labels[index])
         if (own := parse_unit(in_cells)) and (unit is None or own.quantity != "other"):
             return own
-        named = [i for i, name in enumerate(layout.names) if _UNIT_NAME.fullmatch(name)]
-        if unit is None and named:
+        unit = unit or find_unit(self._legend(index), marked_only=True)
+        if unit is None and (named := list(filter(self._holds_units, range(len(layout.names))))):
             column = self.column(min(named, key=lambda i: (i < index, abs(i - index))))
             texts = [text for text in dict.fromkeys(column.cells) if not is_missing(text)]
             for text in texts:
@@ -122,6 +132,24 @@ class Columns:
                     )
         in_titles = {find_unit(title, marked_only=True) for title in layout.titles} - {None}
         return unit or (in_titles.pop() if len(in_titles) == 1 else None)
+
+    def unfold_days(self) -> None:
+        if (unfolded := unfold_days(self.layout)) is not self.layout:
+            self.layout = unfolded
+            self.notes.append("Each row is a day, and each column a time of it.")
+
+    def _legend(self, index: int) -> str:
+        """What a title says of a column, as in "power in kW" or "P: power (W)"."""
+        about = re.compile(rf"(?<!\w){re.escape(self.layout.names[index])}((?::? in|:) [^,;\t]*)")
+        return next((m[1] for title in self.layout.titles if (m := about.search(title))), "")
+
+    def _holds_units(self, index: int) -> bool:
+        if _UNIT_NAME.fullmatch(self.layout.names[index]):
+            return True
+        cells = self.layout.sample(index) if self.layout.kinds[index] == "text" else []
+        # A lone W is as often a meter's flag for a true value.
+        units = [parse_unit(cell) if len(cell) > 1 else None for cell in cells]
+        return bool(units) and all(unit and unit.quantity != "other" for unit in units)
 
     def _keep(self, name: str, wanted: str) -> None:
         layout, cells = self.layout, self.layout.cells(self.find(name))

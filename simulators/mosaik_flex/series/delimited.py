@@ -77,6 +77,7 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
     sample = [line[:_SAMPLE_LENGTH] for line in _sample(lines)]
     top = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if line.strip()]
     scores = {}
+    under_header, untidy = set(), set()
     for separator in ("\t", ";", ",", "|", _NONE, " "):
         if separator == " ":
             rows = _split_at_spaces(sample)
@@ -88,19 +89,28 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
         if separator == " " and not _spaces_separate(rows, shares, scores):
             continue
         # Decimal commas yield numbers too, so a rarer separator that fits the header wins.
-        if separator in "\t;" and 2 * len(shares) > len(rows) and _splits_header(top, separator):
+        if separator in "\t;" and 2 * len(shares) > len(rows) and _header_widths(top, separator):
             return separator
         if wide and (shares or 2 * len(wide) > len(rows)):
             scores[separator] = share
+        if shares and separator not in (_NONE, " "):
+            if _header_widths(top, separator) & {len(row) for row in wide if _share_of_values(row)}:
+                under_header.add(separator)
+            elif max(shares) < 1:
+                untidy.add(separator)
+    # Cutting up a list or a grouped number yields numbers too, but under no header.
+    scores = {
+        mark: score for mark, score in scores.items() if not (under_header and mark in untidy)
+    }
     best = max(scores, key=lambda separator: scores[separator], default=_NONE)
     if best == "," and scores.get(_NONE, 0) >= scores[","]:
         return _comma_or_none(path, lines, decimal)
     return best
 
 
-def _splits_header(top: list[str], separator: str) -> bool:
+def _header_widths(top: list[str], separator: str) -> set[int]:
     rows = (_split_line(line, separator) for line in top)
-    return any(sum(map(bool, row)) > 1 and not _share_of_values(row) for row in rows)
+    return {len(row) for row in rows if sum(map(bool, row)) > 1 and not _share_of_values(row)}
 
 
 def _spaces_separate(

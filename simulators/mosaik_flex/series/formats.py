@@ -20,6 +20,8 @@ def customary_zone(layout: Layout) -> NamedZone | None:
         return NamedZone("SMARD's files", user_zone("Europe/Berlin"))
     if not any(layout.labels) and _AMIRIS.fullmatch(layout.body[0][0]):
         return NamedZone("AMIRIS series", user_zone("UTC"))
+    if any("PVGIS" in title for title in layout.titles):
+        return NamedZone("PVGIS's files", user_zone("UTC"))
     return None
 
 

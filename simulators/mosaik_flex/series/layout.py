@@ -34,6 +34,7 @@ class Layout:
     """Each name with what stands under it, such as a unit."""
     kinds: list[Kind]
     titles: list[str]
+    """The lines above the header and below the data, with tabs between their cells."""
     body: list[Row]
     lines: list[int]
     notes: list[str]
@@ -86,7 +87,7 @@ def find_layout(path: object, rows: Rows) -> Layout:
     notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
     if skipped := len(set(filled) - set(kept)) - len(header):
         notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
-    titles = [" ".join(row).strip()[:_LONGEST_NAME] for row in cells[:top]]
+    titles = ["\t".join(row).strip()[:_LONGEST_NAME] for row in cells[:top] + cells[last:]]
     kinds = _kinds(body)[:width]
     kinds.extend("empty" for _ in range(width - len(kinds)))
     return Layout(rows, names, labels, kinds, titles, body, lines, notes)

@@ -7,20 +7,14 @@ import numpy as np
 
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.series import formats, instants, spacing
+from mosaik_flex.series import instants, spacing
 from mosaik_flex.series.axis import Axis
-from mosaik_flex.series.columns import Columns
 from mosaik_flex.series.stamps import Stamps
 from mosaik_flex.series.zones import DAY_S, HOUR_S, NamedZone
 
 
-def assumed_zone(
-    table: Columns, stamps: Stamps, values: Floats, last_resort: tzinfo | None
-) -> tzinfo | None:
-    """The zone of local times if neither the file nor the user names one."""
-    if customary := formats.customary_zone(table.layout):
-        table.notes.append(f"{customary.words} are in {customary.zone}. `timezone` overrides this.")
-        return customary.zone
+def assumed_zone(stamps: Stamps, values: Floats, last_resort: tzinfo | None) -> tzinfo | None:
+    """The zone of local times if nothing names one: only where the clock does not change."""
     order = slice(None, None, -1 if _is_newest_first(stamps) else 1)
     turned = replace(stamps, wall=stamps.wall[order], offset=stamps.offset[order])
     if (row := instants.clock_change(turned, values[order])) is not None:
@@ -67,7 +61,8 @@ def marks_end(axis: Axis, time_marks: str | None, notes: list[str]) -> bool:
         return False
     step = np.median(np.abs(np.diff(wall)))
     if wall.max() % DAY_S == 0 and wall.min() % DAY_S == step:
-        if stamps.has_24:
+        # 01:00 to 00:00 may be a day of UTC in Central Europe, but no zone explains 00:15.
+        if stamps.has_24 or (step < HOUR_S and len(wall) * step >= 23 * HOUR_S):
             raise stamps.column.error(
                 int(np.nanargmax(stamps.wall)),
                 "the days end with midnight, so each time may mark the end of its interval. "

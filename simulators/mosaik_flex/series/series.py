@@ -1,5 +1,6 @@
 """One column of a file as evenly spaced values in time."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import lru_cache
@@ -10,14 +11,16 @@ import numpy as np
 from mosaik_flex.core.clock import iso_utc
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats, SeriesFile
-from mosaik_flex.series import instants, placing, spacing
+from mosaik_flex.series import formats, instants, placing, spacing
 from mosaik_flex.series.axis import Axis, find_axis
 from mosaik_flex.series.cells import Column
 from mosaik_flex.series.columns import Columns
 from mosaik_flex.series.files import PathLike, identify
 from mosaik_flex.series.stamps import read_stamps
 from mosaik_flex.series.units import Unit, parse_unit
-from mosaik_flex.series.zones import user_zone
+from mosaik_flex.series.zones import DAY_S, user_zone
+
+_COUNTER = re.compile(r"(?i)z[äa]e?hlerst|meterstand|reading|counter|[ck]umul|register|\bindex\b")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,16 +47,22 @@ def read_series(
     return replace(series, times=series.times.copy(), values=series.values.copy())
 
 
-def load_series(source: SeriesFile, last_resort: tzinfo | None = None) -> Series:
-    """Shared between callers. `last_resort` is the zone if nothing else tells it."""
-    return _load(source.model_dump_json(), identify(source.file), last_resort)
+def load_series(
+    source: SeriesFile, run_zone: str | None = None, last_resort: tzinfo | None = None
+) -> Series:
+    """Shared between callers. The two zones serve, in this order, if nothing else tells one."""
+    return _load(source.model_dump_json(), identify(source.file), run_zone, last_resort)
 
 
 @lru_cache(maxsize=32)
-def _load(options: str, _identity: object, last_resort: tzinfo | None) -> Series:
+def _load(
+    options: str, _identity: object, run_zone: str | None, last_resort: tzinfo | None
+) -> Series:
     source = SeriesFile.model_validate_json(options)
     zone = None if source.timezone is None else user_zone(source.timezone)
     table = Columns(source)
+    if source.column is None and source.start is None:
+        table.unfold_days()
     axis = _counted_axis(table, source) if source.start else find_axis(table, source.time_column)
     index = _value_column(table, source.column, axis.columns)
     name, notes = table.layout.names[index], table.notes
@@ -64,8 +73,13 @@ def _load(options: str, _identity: object, last_resort: tzinfo | None) -> Series
             "If it holds formulas, open and save the workbook in a spreadsheet first."
         )
     unit = _unit(table, index, source.unit, unit_in_cells)
-    if zone is None and instants.needs_zone(axis.stamps, axis.zone):
-        zone = placing.assumed_zone(table, axis.stamps, values, last_resort)
+    if source.unit is None:
+        _refuse_meter_readings(table, index, values, unit)
+    if zone is None:
+        zone = None if run_zone is None else user_zone(run_zone)
+        if instants.needs_zone(axis.stamps, axis.zone):
+            known = None if source.start else _customary_zone(table)
+            zone = known or zone or placing.assumed_zone(axis.stamps, values, last_resort)
     axis = placing.with_late_midnights(axis)
     marks_end = placing.marks_end(axis, source.time_marks, notes)
     points = placing.place_rows(axis, values, zone, marks_end, notes)
@@ -163,6 +177,23 @@ def _unit(table: Columns, index: int, given: str | None, in_cells: str) -> Unit 
     return unit
 
 
+def _refuse_meter_readings(table: Columns, index: int, values: Floats, unit: Unit | None) -> None:
+    rises = np.diff(values[~np.isnan(values)])
+    one_way = len(rises) > 2 and rises.any() and (rises.min() >= 0 or rises.max() <= 0)
+    label = table.layout.labels[index]
+    if one_way and _COUNTER.search(label) and (unit is None or unit.quantity == "energy"):
+        raise InputError(
+            f"{table.source.file}: the column {label!r} looks like a meter's running total. "
+            "Give each row's own energy, or, if that is what it holds, set `unit`."
+        )
+
+
+def _customary_zone(table: Columns) -> tzinfo | None:
+    if customary := formats.customary_zone(table.layout):
+        table.notes.append(f"{customary.words} are in {customary.zone}. `timezone` overrides this.")
+    return customary.zone if customary else None
+
+
 def _cure_for_repeats(table: Columns, axis: Axis) -> str:
     layout = table.layout
     for index, kind in enumerate(layout.kinds):
@@ -170,4 +201,6 @@ def _cure_for_repeats(table: Columns, axis: Axis) -> str:
             choices = list(dict.fromkeys(layout.sample(index, 1000) + layout.cells(index)[:50]))
             if 1 < len(choices) < 50:
                 return f"Pick one series with `where`, such as {layout.names[index]}={choices[0]}."
+    if axis.since_midnight is None and not np.nansum(axis.stamps.wall % DAY_S):
+        return "If another column counts the hours, name it with `time_column`. Or remove one row."
     return "Remove one of the rows, or check `timezone` and `time_column`."

@@ -55,10 +55,8 @@ def first_gap(source: SeriesFile, clock: Clock) -> str | None:
 
 
 def _series(source: SeriesFile, clock: Clock) -> Series:
-    if source.timezone is None and clock.timezone is not None:
-        source = source.model_copy(update={"timezone": clock.timezone})
     offset = clock.start.datetime.utcoffset()
-    return load_series(source, timezone(offset or timedelta()))
+    return load_series(source, clock.timezone, timezone(offset or timedelta()))
 
 
 def _known_range(series: Series, clock: Clock) -> tuple[int, int]:

@@ -19,7 +19,8 @@ _WORDS = {"kilo": "k", "mega": "M", "giga": "G"}
 _WATT = (
     r"(k|m|g|t|kilo|mega|giga|) ?(?:watts?|w)(?:[ ·-]?(h|hours?|stunden?))?(?:[ _]?(?:el|th|e))?"
 )
-_EURO = r"€|¤|eur|euros?"
+_EURO = "€|¤|\xe2\u201a\xac|eur|euros?"
+"""Also as Latin-9 and UTF-8 give it where they were taken for cp1252."""
 _CENT = r"(?:(?:€|eur|euro)[ -]?)?(?:c|ct|cts|cents?|snt)\.?|c€"
 _PER = r"\s*/\s*|\s+(?:per|pro|je|par)\s+"
 _MONEY = (
@@ -27,8 +28,13 @@ _MONEY = (
 )
 _OTHER = re.compile(rf"{_EURO}|{_CENT}|{_MONEY}|[km]?(?:var|va)h?|[km]j|°[cf]|k?[av]|hz|m³|m3")
 _ELECTRIC = re.compile(rf"(?<![^\W\d_])(?:{_WATT}|[km]varh?)(?![^\W\d_])", re.I)
+_PRICE = re.compile(r"(?i)pr[ie]+[csx]|cost")
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]{1,60})[\])}]")
-_INTERVAL = r"(?:15 ?min\w*|30 ?min\w*|0[.,]25 ?h|¼ ?h|qh|interval+|step|quarter[ -]hour)"
+_INTERVAL = (
+    r"(?:(?:15|30|60)(?: ?min\w*)?|0[.,]25 ?h|¼ ?h|qh|interval+|step|quarter[ -]hour|"
+    r"viertelstunde)"
+)
+_NOT_EURO = re.compile(r"USD|GBP|CHF|PLN|DKK|SEK|NOK|CZK|HUF|(?i:ct|cents?)")
 
 
 @lru_cache(maxsize=1024)
@@ -43,7 +49,7 @@ def parse_unit(text: str) -> Unit | None:
     if not below:
         if top:
             return top
-        scaled = re.fullmatch(rf"(?:10+|1[.,]000|tsd\.?|mio\.?) ?(?:{_WATT})", lower)
+        scaled = re.fullmatch(rf"(?:10+|10\^[0-9]|1[.,]000|tsd\.?|mio\.?) ?(?:{_WATT})", lower)
         return Unit(name, "other") if scaled or _OTHER.fullmatch(lower) else None
     bottom = _watt(below[0]) if len(below) == 1 else None
     if top and top.quantity == "energy" and below in (["h"], ["hour"], ["stunde"]):
@@ -62,7 +68,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def find_unit(label: str, marked_only: bool = False) -> Unit | None:
     """The unit in a header: in brackets, or else among its words."""
-    label = bare(label)
+    label = re.sub(r"[ ·*]([kM]Wh)(?:\^?-1|⁻¹)", r"/\1", bare(label))
     for inside in reversed(_BRACKETS.findall(label)):
         for part in (inside, *re.split(r", |; ", inside)):
             unit = parse_unit(part)
@@ -89,7 +95,9 @@ def factor(have: Unit, wanted: str | None, seconds: float | None = None) -> floa
 
 def _among_words(label: str, anywhere: bool) -> Unit | None:
     # Takes apart price_eur_per_mwh, SpotPriceEUR/MWh, LoadMW and "EUR / MWh".
-    text = re.sub(r"(?<=[a-z]{2})(?=EUR|[MG]W)|(?<=[a-z]{3})(?=kW)|(?<=\w)(?=€)", " ", label)
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=EUR|DKK|SEK|NOK|[MG]W)|(?<=[a-z]{3})(?=kW)|(?<=\w)(?=€)", " ", label
+    )
     text = re.sub(r"(?i)(eur|ct|cent)(?:per)?(?=[km]wh)", r"\1/", text)
     text = re.sub(_PER, "/", re.sub(r"[_,;:()\[\]]|(?<=\w)[.-](?=[^\W\d])", " ", text), flags=re.I)
     text = re.sub(rf"(?i)(?<!\w)({_EURO}|{_CENT}|{_MONEY}) +(?=[kmg]wh\b)", r"\1/", text)
@@ -104,11 +112,14 @@ def _among_words(label: str, anywhere: bool) -> Unit | None:
         is_name = head in ("P", "E") or (len(head) > 3 and head.isalpha())
         if is_name and (not unit or unit.quantity == "other"):
             unit = (parse_unit(tail) if not _OTHER.fullmatch(head.lower()) else None) or unit
-            if unit and unit.quantity == "energy" and re.search(r"(?i)pr[ie]+[csx]|cost", head):
+            if unit and unit.quantity == "energy" and _PRICE.search(head):
                 return Unit(word, "other")
         lone_letter = len(word) == 1 and word.isalpha() and index < len(words) - 1
         if unit and not lone_letter and (unit.quantity != "other" or _ELECTRIC.search(word)):
             return unit
+    # Taken for EUR/MWh, these would be far off.
+    if anywhere and words and _NOT_EURO.fullmatch(words[-1]) and _PRICE.search(label):
+        return Unit(words[-1], "other")
     return None
 
 
