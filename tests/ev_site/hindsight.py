@@ -38,16 +38,23 @@ def bound(scenario, check, weights, v2g=True):
     nothing = sparse.csr_matrix((steps, 3 * steps * len(stores)))
     peak = sparse.hstack([nothing, sparse.diags(weights), -np.ones((steps, 1))])
     costs = np.zeros(balance.shape[1])
+    limits = np.append(-base_kw, np.zeros(steps))
     if check.startswith("peak"):
         costs[-1] = 1
+    elif check == "schedule_deviation":
+        # The kW drawn stand for the deviation here, which lies above it with either sign.
+        peak = sparse.hstack([-one, one, 0 * one] * len(stores) + [-one, np.zeros((steps, 1))])
+        limits = np.append(weights - base_kw, base_kw - weights)
+        costs[-1 - steps : -1] = 0.25
     else:
         costs[-1 - steps : -1] = weights * 0.25
+    top_kw = np.full(steps, np.inf) if check == "schedule_deviation" else site.max_kw
     ranges = [store[1] for store in stores]
-    ranges += [np.column_stack([np.zeros(steps), site.max_kw]), [[0, np.inf]]]
+    ranges += [np.column_stack([np.zeros(steps), top_kw]), [[0, np.inf]]]
     solved = linprog(
         costs,
         A_ub=sparse.vstack([drawn, peak]),
-        b_ub=np.append(-base_kw, np.zeros(steps)),
+        b_ub=limits,
         A_eq=balance,
         b_eq=np.concatenate([store[0] for store in stores]),
         bounds=np.vstack(ranges),

@@ -103,14 +103,14 @@ def test_v2g_does_not_flip_at_a_flat_price(strategy, kind):
             connector |= {"max_power": 500, "target": None, "number_cs": None}
         result = simulate(scenario, strategy, OPTIONS | {"LOAD_STRAT": kind}, trace=True)
         for name in scenario["components"]["vehicles"]:
-            stations, trips = whereabouts(scenario, name, len(result.power_kw))
+            _, trips = whereabouts(scenario, name, len(result.power_kw))
             for stay_kw in np.split(result.traces[name].power_kw, np.flatnonzero(trips)):
                 assert not (np.any(stay_kw > 1e-3) and np.any(stay_kw < -1e-3)), (seed, name)
 
 
 @pytest.mark.parametrize(("strategy", "kind"), VARIANTS[2:3] + VARIANTS[4:])
 def test_no_departure_is_missed_that_could_be_served(strategy, kind):
-    """All vehicles stand there from the start, and the connector is just enough for greedy's peers."""
+    """All vehicles stand there from the start, and the connector has 3 % to spare."""
     for seed in range(10):
         scenario = depot(seed, vehicles=6, days=1, v2g=seed % 2 == 1)
         for event in scenario["events"]["vehicle_events"][::2]:

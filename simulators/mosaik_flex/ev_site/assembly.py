@@ -14,7 +14,6 @@ from mosaik_flex.ev_site.windows import in_peak_windows
 
 _REPLAN_H = 1.0
 _FORESEEING_SIGNALS = (records.MARKET, records.PEAK_SHAVING, records.PEAK_WINDOW)
-_FORESEEING_LOAD = (records.PEAK_SHAVING, records.PEAK_WINDOW)
 
 
 def assemble(scenario: Scenario, strategy: str | None, options: Options) -> State:
@@ -26,7 +25,7 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
 
     status = np.zeros(1, records.STATUS)
     status["step_h"], status["replan_steps"] = steps.step_h, steps.within(_REPLAN_H)
-    status["vehicles"], status["tolerance"] = len(scenario.components.vehicles), options.EPS
+    status["tolerance"] = options.EPS
     status["day_steps"] = steps.within(24)
     status["allows_negative"] = options.ALLOW_NEGATIVE_SOC
     status["resets_negative"] = options.RESET_NEGATIVE_SOC
@@ -80,6 +79,7 @@ def _set_up(
     connector["horizon"] = min(steps.within(options.HORIZON), steps.count)
     connector["threshold"] = options.PRICE_THRESHOLD
     connector["limit_kw"] = connector["held_limit_kw"] = math.inf
+    connector["floor_kw"] = -math.inf
     connector["stale"] = True
     scenario.stations["max_kw"][scenario.stations["connector"] == index] *= options.CONCURRENCY
 
@@ -91,7 +91,7 @@ def _set_up(
     # A stay that begins within the horizon is planned to its end.
     reach = connector["horizon"] * (2 if connector["knows_vehicles"] else 1)
     connector["reach"] = min(reach, steps.count)
-    if foresees(code in _FORESEEING_LOAD):
+    if foresees(True):
         moments["expected_load_kw"] = moments["load_kw"]
     connector["load_error_kw"] = 2 * np.std(moments["load_kw"] - moments["expected_load_kw"])
 

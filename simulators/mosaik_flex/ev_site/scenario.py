@@ -43,6 +43,8 @@ class Scenario:
 
 def read_scenario(source: ScenarioSource, clock: Clock | None = None) -> Scenario:
     """Read a file or a dict. The paths in a dict count from the working folder."""
+    if not isinstance(source, str | os.PathLike | Mapping):
+        raise InputError(f"scenario: is {source!r:.60}. Give the path of a JSON file, or a dict.")
     is_file = not isinstance(source, Mapping)
     path = Path(source) if not isinstance(source, Mapping) else Path("scenario")
     document = Document.parse(_read_file(path) if is_file else source, str(path))
@@ -80,8 +82,9 @@ def _lay_out(document: Document, folder: Path, clock: Clock | None) -> Scenario:
         for station in parts.charging_stations.values()
     ]
     units, points = _units(parts, vehicles, steps, steps.step_s / 60 / document.scenario.interval)
+    is_plugged = {n: parts.vehicles[n].connected_charging_station is not None for n in vehicles}
     events, first_events, own_schedules = pack_events(
-        document.events.vehicle_events, vehicles, list(parts.charging_stations), steps
+        document.events.vehicle_events, is_plugged, list(parts.charging_stations), steps
     )
     units["next_event"][: len(vehicles)] = first_events
     timeline, filed_schedules = lay_timeline(document, steps, folder)
@@ -142,9 +145,8 @@ def _units(
 
     types = {}
     for name, kind in parts.vehicle_types.items():
-        unit = types[name] = describe(
-            kind, _v2g_curve(kind), kind.capacity, kind.battery_efficiency
-        )
+        discharge = _v2g_curve(kind) if kind.v2g else kind.charging_curve
+        unit = types[name] = describe(kind, discharge, kind.capacity, kind.battery_efficiency)
         unit["can_discharge"], unit["floor_soc"] = kind.v2g, kind.discharge_limit
 
     units = np.zeros(len(vehicles) + len(parts.batteries), UNIT)
@@ -174,6 +176,9 @@ def _units(
 
 
 def _v2g_curve(kind: VehicleType) -> Points:
+    if kind.discharge_curve:
+        return kind.discharge_curve
     most_kw = max(kw for _, kw in kind.charging_curve)
-    scaled = [(soc, min(kw * kind.v2g_power_factor, most_kw)) for soc, kw in kind.charging_curve]
-    return kind.discharge_curve or scaled
+    *corners, full = kind.charging_curve
+    # The factor spares the last point in SpiceEV too, and greedy and balanced give its powers.
+    return [*((soc, min(kw * kind.v2g_power_factor, most_kw)) for soc, kw in corners), full]

@@ -140,7 +140,18 @@ class Signal(Part):
     window: bool | None = None
 
 
-class Values(Part):
+class Dialect(Part):
+    """The reader's options, for a file that does not show how it is written."""
+
+    encoding: str | None = None
+    separator: str | None = None
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    where: dict[str, str] | None = None
+
+
+class Values(Dialect):
     """Evenly spaced values: a load, generation or prices."""
 
     start_time: datetime
@@ -149,8 +160,8 @@ class Values(Part):
     values: list[float] | None = None
     csv_file: str | None = None
     column: str | None = None
-    decimal: Literal[".", ","] | None = None
-    factor: float = 1
+    factor: float | None = None
+    """Without it, a unit in the file's header is used."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -159,10 +170,9 @@ class Values(Part):
         return self
 
 
-class ScheduleFile(Part):
+class ScheduleFile(Dialect):
     csv_file: str
     column: str
-    decimal: Literal[".", ","] | None = None
     grid_connector_id: str
     start_time: datetime | None = None
     step_duration_s: float = Field(gt=0)

@@ -67,7 +67,7 @@ class _Member:
         self.overrides = Overrides(site)
         self.connectors = slice(first_connector, first_connector + len(state.connectors))
         self.status = state.status[0]
-        self.limits_kw = state.connectors["limit_kw"]
+        self.limits_kw, self.floors_kw = state.connectors["limit_kw"], state.connectors["floor_kw"]
         self.held_limits_kw = state.connectors["held_limit_kw"]
         ratings_kw = state.connectors["rating_kw"]
         self.shares = (
@@ -76,6 +76,13 @@ class _Member:
         self.socs, self.places = state.units["end_soc"], state.units["end_connector"]
         self.capacities_kwh = state.units["capacity_kwh"].copy()
         self.vehicles = len(site.scenario.components.vehicles)
+
+    def limit(self, site_kw: float, connectors_kw: Floats) -> bool:
+        """Set the grid operator's limits, which plans expect to last. Say if they have changed."""
+        self.status["limit_kw"], self.limits_kw[:] = site_kw, connectors_kw
+        before = self.held_limits_kw.tolist()
+        np.minimum(connectors_kw, site_kw * self.shares, out=self.held_limits_kw)
+        return self.held_limits_kw.tolist() != before
 
     def bills(self, result: Result) -> dict[str, Bill]:
         sheet, terms = self.params.price_sheet, self.params.billing
@@ -106,7 +113,12 @@ class Simulator(FlexibleSimulator):
             SiteParameters,
             *(P_NEEDED, MISSED, MISSING, CONNECTED, VEHICLE_SOC, BATTERY_SOC, SOC, *_LIVE),
         ),
-        Model("Connector", (), (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.P_LIMIT, *_LIVE), public=False),
+        Model(
+            "Connector",
+            (),
+            (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.P_LIMIT, attrs.P_FLOOR, *_LIVE),
+            public=False,
+        ),
     )
 
     def __init__(self) -> None:
@@ -144,12 +156,14 @@ class Simulator(FlexibleSimulator):
     def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
         sites, connectors = self.flexible, self.entities["Connector"]
         limits_kw = connectors.numbers(inputs, attrs.P_LIMIT, math.inf) * _KW_PER_MW
+        floors_kw = connectors.numbers(inputs, attrs.P_FLOOR, -math.inf) * _KW_PER_MW
         for index, member in enumerate(self._members):
             award_kw = signals.award_mw[index] * _KW_PER_MW
             member.status["award_kw"] = award_kw
             member.status["floor_kw"] = signals.floor_mw[index] * _KW_PER_MW
-            member.status["limit_kw"] = limit_kw = signals.limit_mw[index] * _KW_PER_MW
-            member.limits_kw[:] = limits_kw[member.connectors]
+            member.floors_kw[:] = floors_kw[member.connectors]
+            limit_kw = signals.limit_mw[index] * _KW_PER_MW
+            has_new_limit = member.limit(limit_kw, limits_kw[member.connectors])
 
             self._take_live(member, sites, index, inputs)
             for place in range(member.connectors.start, member.connectors.stop):
@@ -159,8 +173,7 @@ class Simulator(FlexibleSimulator):
             changed = member.overrides.close_step()
             # With an award, new prices cannot change this step's power.
             rethink = bool(changed if math.isnan(award_kw) else changed - _PRICE_FIELDS)
-            np.minimum(member.limits_kw, limit_kw * member.shares, out=member.held_limits_kw)
-            member.site.run_to(step + 1, rethink)
+            member.site.run_to(step + 1, rethink or has_new_limit)
         return self._report()
 
     def _take_live(

@@ -1,6 +1,8 @@
 """The tables that a scenario points to."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.ev_site.schema import ScheduleFile, Values
+from mosaik_flex.ev_site.schema import Dialect, ScheduleFile, Values
 from mosaik_flex.ev_site.timing import Steps
 from mosaik_flex.series import Table, read_table
 
@@ -23,12 +25,16 @@ class Schedule(NamedTuple):
     vehicles_kw: dict[str, Floats]
 
 
-def read_values(source: Values, folder: Path) -> Floats:
+def read_values(source: Values, folder: Path, unit: str) -> Floats:
     """The values in their order in time. The scenario, not the file, says when they begin."""
+    factor = 1.0 if source.factor is None else source.factor
     if source.csv_file is None or source.column is None:
-        return np.array(source.values, dtype=np.float64)
-    table = read_table(folder / source.csv_file, decimal=source.decimal)
-    values = table.numbers(source.column)
+        return np.array(source.values, dtype=np.float64) * factor
+    table = _open(folder / source.csv_file, source)
+    if source.factor is None:
+        values = _converted(table, source.column, unit, source.step_duration_s)
+    else:
+        values = table.numbers(source.column) * factor
     times = _times(table, "UTC")
     is_newest_first = times is not None and 2 * np.sum(np.diff(times) < 0) > len(times) - 1
     return values[::-1] if is_newest_first else values
@@ -39,8 +45,8 @@ def read_schedule(
 ) -> Schedule:
     """A schedule, timed by its first column, or else by its `start_time` and step."""
     path = folder / source.csv_file
-    table = read_table(path, decimal=source.decimal)
-    target_kw = table.numbers(source.column)
+    table = _open(path, source)
+    target_kw = _converted(table, source.column, "kW", source.step_duration_s)
     times = _times(table, steps.start.tzinfo)
     if times is not None:
         start_s = times - steps.start.timestamp()
@@ -62,10 +68,28 @@ def read_schedule(
     )
 
 
-def _times(table: Table, zone: object) -> Floats | None:
+def _open(path: Path, source: Dialect) -> Table:
+    options = source.model_dump(include=set(Dialect.model_fields), exclude_none=True)
+    return read_table(path, **options)
+
+
+def _converted(table: Table, column: str, unit: str, step_s: float) -> Floats:
+    """A column in that unit, if its header names one. Energy for each row becomes power."""
+    try:
+        return table.numbers(column, unit)
+    except InputError as error:
+        if unit == "kW":
+            with suppress(InputError):
+                return table.numbers(column, "kWh") * 3600 / step_s
+        # This raises if the trouble lies in the numbers rather than in their unit.
+        table.numbers(column)
+        raise InputError(f"{error} A series with a 'factor' is taken as it stands.") from None
+
+
+def _times(table: Table, zone: str | tzinfo | None) -> Floats | None:
     """The times in the first column. A table need not have any."""
     try:
-        return table.times(table.columns[0], zone)  # type: ignore[arg-type]
+        return table.times(table.columns[0], zone)
     except InputError:
         return None
 

@@ -61,9 +61,9 @@ def lay_timeline(
 
     changes = _signals(document, steps)
     if prices := events.energy_price_from_csv:
-        values = read_values(prices, folder) * prices.factor
+        values = read_values(prices, folder, "EUR/kWh")
         start_s = steps.seconds(prices.start_time) + np.arange(len(values)) * prices.step_duration_s
-        signal_s = np.maximum(start_s - DAY_S, start_s[0])
+        signal_s = np.maximum(start_s - DAY_S, steps.seconds(prices.start_time))
         name = _connector_of("energy_price_from_csv", prices, rows)
         changes[name, "price"].append(Changes(start_s, signal_s, values))
     own_schedules: dict[str, list[Changes]] = defaultdict(list)
@@ -113,7 +113,7 @@ def _connector_of(place: str, source: Values | ScheduleFile, rows: dict[str, Rec
 
 def _sample(series: Values, steps: Steps, folder: Path) -> tuple[Floats, Floats]:
     """The series at the start of each step, and 1 where it has a value."""
-    values = read_values(series, folder) * series.factor
+    values = read_values(series, folder, "kW")
     since_s = np.arange(steps.count) * steps.step_s - steps.seconds(series.start_time)
     index = np.floor(since_s / series.step_duration_s + 1e-9)
     is_covered = (index >= 0) & (index < len(values))

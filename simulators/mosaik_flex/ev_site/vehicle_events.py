@@ -24,6 +24,7 @@ from mosaik_flex.ev_site.kernels.records import (
 )
 from mosaik_flex.ev_site.timeline import Changes
 from mosaik_flex.ev_site.timing import Steps
+from mosaik_flex.ev_site.windows import Flags
 
 _KINDS = {"arrival": ARRIVAL, "departure": DEPARTURE, "schedule": UPDATE, "update": UPDATE}
 _ABSENT: Any = ...
@@ -67,9 +68,13 @@ class _Seconds(dict[Any, float]):
 
 
 def pack_events(
-    listed: Any, vehicles: Sequence[str], stations: Sequence[str], steps: Steps
+    listed: Any, is_plugged: Mapping[str, bool], stations: Sequence[str], steps: Steps
 ) -> tuple[Records, Ints, dict[str, list[Changes]]]:
-    """The events in the order in which they act, each vehicle's first, and their schedules."""
+    """The events in the order in which they act, each vehicle's first, and their schedules.
+
+    `is_plugged` holds all vehicles, as they are at the scenario's start.
+    """
+    vehicles = list(is_plugged)
     table = _tabulate(listed, vehicles, stations, steps)
     vehicle, kind, start_s, signal_s, station, leaves_s, desired, trip, schedule_kw = table.T
     signal_s = np.where(np.isfinite(signal_s), signal_s, start_s)
@@ -88,10 +93,8 @@ def pack_events(
     refuse(np.flatnonzero(np.isinf(trip) | np.isinf(schedule_kw)), "give finite numbers.")
     moves = np.flatnonzero(kind != UPDATE)
     moves = moves[np.lexsort((start_s[moves], vehicle[moves]))]
-    earlier, later = moves[:-1], moves[1:]
-    leaves_twice = (kind[earlier] == DEPARTURE) & (kind[later] == DEPARTURE)
     refuse(
-        later[leaves_twice & (vehicle[earlier] == vehicle[later])],
+        _early_departures(moves, vehicle, kind, np.array([*is_plugged.values()], dtype=bool)),
         "it departs before its arrival. Correct the times, or add the arrival.",
     )
 
@@ -114,6 +117,23 @@ def pack_events(
     events["before_start"] = start_s < -steps.step_s
     events = events[np.lexsort((known, start_s, acts))]
     return events, _link(events, len(vehicles)), schedules
+
+
+def _early_departures(moves: Ints, vehicle: Floats, kind: Floats, is_plugged: Flags) -> Ints:
+    """The rows of departures of vehicles that are away. `moves` are rows by vehicle and time."""
+    owner = vehicle[moves].astype(np.int64)
+
+    def kind_at(offset: int) -> Floats:
+        """Of the same vehicle's move that many places on, or UPDATE if it has none."""
+        places = np.arange(len(moves)) + offset
+        others = places.clip(0, max(len(moves) - 1, 0))
+        return np.where((places == others) & (owner[others] == owner), kind[moves[others]], UPDATE)
+
+    before, after, third = kind_at(-1), kind_at(1), kind_at(2)
+    # A vehicle may begin unplugged and drive off. But then its next stay has its own departure.
+    is_swapped = (third == ARRIVAL) | ((third == UPDATE) & (np.roll(moves, -1) < moves))
+    is_swapped &= (before == UPDATE) & (after == ARRIVAL) & ~is_plugged[owner]
+    return moves[(kind[moves] == DEPARTURE) & ((before == DEPARTURE) | is_swapped)]
 
 
 def _tabulate(

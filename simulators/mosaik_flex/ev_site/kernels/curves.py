@@ -3,12 +3,12 @@
 import math
 
 from mosaik_flex.core.profile import Floats
-from mosaik_flex.ev_site.kernels.records import Record, entry_kernel, lean_kernel
+from mosaik_flex.ev_site.kernels.records import Record, kernel, kernel_for_python
 
 _NEGLIGIBLE_SOC = 1e-12
 
 
-@entry_kernel
+@kernel_for_python
 def travel(
     points: Floats, first: int, end: int, soc: float, stop: float, limit_kw: float, budget: float
 ) -> float:
@@ -50,7 +50,7 @@ def travel(
     return soc
 
 
-@lean_kernel
+@kernel
 def charge_kw(
     points: Floats, unit: Record, soc: float, stop: float, limit_kw: float, step_h: float
 ) -> float:
@@ -62,7 +62,7 @@ def charge_kw(
     return min((reached - soc) / budget, limit_kw)
 
 
-@lean_kernel
+@kernel
 def discharge_kw(
     points: Floats, unit: Record, soc: float, stop: float, limit_kw: float, step_h: float
 ) -> float:
@@ -74,7 +74,7 @@ def discharge_kw(
     return min((soc - reached) / budget, limit_kw)
 
 
-@lean_kernel
+@kernel
 def latest_soc(points: Floats, unit: Record, goal: float, limit_kw: float, hours: float) -> float:
     """The lowest state of charge from which `goal` can be reached in that time."""
     # A curve that ends at 0 kW never quite gets to 1.
@@ -83,14 +83,14 @@ def latest_soc(points: Floats, unit: Record, goal: float, limit_kw: float, hours
     return travel(points, unit.charge_first, unit.charge_end, goal, -math.inf, limit_kw, budget)
 
 
-@lean_kernel
+@kernel
 def power_for(unit: Record, soc_change: float, step_h: float) -> float:
     """The mean power that changes the state of charge by that much in one step."""
     kw = soc_change * unit.capacity_kwh / step_h
     return kw / unit.efficiency if kw > 0 else kw * unit.efficiency
 
 
-@lean_kernel
+@kernel
 def soc_change(unit: Record, kw: float, step_h: float) -> float:
     """The inverse of `power_for`."""
     stored_kw = kw * unit.efficiency if kw > 0 else kw / unit.efficiency

@@ -13,13 +13,13 @@ from mosaik_flex.ev_site.kernels.records import (
     UNKNOWN,
     Record,
     State,
-    lean_kernel,
+    kernel,
 )
 
 _BATTERY_SLACK = 1e9
 
 
-@lean_kernel
+@kernel
 def apply_events(state: State, step: int) -> None:
     """Let the vehicle events of a step act."""
     status = state.status[0]
@@ -43,7 +43,7 @@ def apply_events(state: State, step: int) -> None:
         if event.kind == DEPARTURE:
             if event.before_start:
                 unit.soc = unit.desired_soc
-            if was_plugged:
+            elif was_plugged:
                 status.departures += 1
                 if unit.soc < unit.desired_soc - status.tolerance:
                     status.missed += 1
@@ -66,7 +66,7 @@ def apply_events(state: State, step: int) -> None:
         _group_by_connector(state)
 
 
-@lean_kernel
+@kernel
 def _group_by_connector(state: State) -> None:
     for index in range(len(state.stations)):
         state.stations[index].occupants = 0
@@ -101,7 +101,7 @@ def _group_by_connector(state: State) -> None:
                 unit.min_kw = max(station.min_kw, unit.own_min_kw)
 
 
-@lean_kernel
+@kernel
 def known_departure(state: State, following: int, estimate: int, now: int, sees_to: int) -> int:
     """The step at which a stay ends, by the announced events from `following` on."""
     while following != NOWHERE:
@@ -118,13 +118,13 @@ def known_departure(state: State, following: int, estimate: int, now: int, sees_
     return estimate
 
 
-@lean_kernel
+@kernel
 def self_discharge(unit: Record, soc: float) -> float:
     """The state of charge that one step of standing costs."""
     return max(soc, 0.0) * unit.relative_loss + unit.fixed_loss
 
 
-@lean_kernel
+@kernel
 def assess_units(state: State, connector: Record, step: int) -> None:
     """Find the range of power of each unit at a connector, and how urgent its need is."""
     step_h = state.status[0].step_h
@@ -161,7 +161,7 @@ def assess_units(state: State, connector: Record, step: int) -> None:
                 unit.slack = min(unit.slack, 1 - must_kw / unit.most_kw)
 
 
-@lean_kernel
+@kernel
 def admit_vehicles(state: State, index: int, step: int) -> None:
     """Give a connector's places to the vehicles with the lowest state of charge."""
     connector, status = state.connectors[index], state.status[0]
@@ -189,7 +189,7 @@ def admit_vehicles(state: State, index: int, step: int) -> None:
         free -= 1
 
 
-@lean_kernel
+@kernel
 def _emptier_arrivals(state: State, index: int, step: int, soc: float) -> int:
     """How many vehicles are about to arrive in need, with less than that state of charge."""
     count = 0

@@ -9,7 +9,7 @@ from mosaik_flex.ev_site.kernels.records import (
     PEAK_WINDOW,
     Record,
     Records,
-    lean_kernel,
+    kernel,
 )
 
 # Costs of very different size act as ranks: a smaller one only breaks the ties of a larger one.
@@ -21,7 +21,7 @@ _CAP_MARGIN = 2e-3
 _STEEPNESS = 4 / _CAP_MARGIN
 
 
-@lean_kernel
+@kernel
 def price_slots(slots: Records, moments: Records, connector: Record, count: int) -> float:
     """Give each slot its costs, and return their order of magnitude. `moments` begin now."""
     scale = 1.0
@@ -56,7 +56,7 @@ def price_slots(slots: Records, moments: Records, connector: Record, count: int)
     return scale
 
 
-@lean_kernel
+@kernel
 def _price_by_market(slot: Record, connector: Record, slope: float, scale: float) -> None:
     slot.high = max(scale, 2 * connector.threshold) if math.isnan(slot.price) else slot.price
     if connector.sells:
@@ -66,7 +66,7 @@ def _price_by_market(slot: Record, connector: Record, slope: float, scale: float
     slot.low = min(slot.high, connector.threshold, 0.0)
 
 
-@lean_kernel
+@kernel
 def weigh_job(
     job: Record, unit: Record, connector: Record, scale: float, typical_kw: float
 ) -> None:

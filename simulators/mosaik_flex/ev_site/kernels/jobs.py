@@ -1,6 +1,9 @@
 """What a connector has to plan for: its batteries, the vehicles present, and those announced."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from mosaik_flex.ev_site.kernels.curves import latest_soc
 from mosaik_flex.ev_site.kernels.fleet import known_departure, self_discharge
@@ -12,11 +15,11 @@ from mosaik_flex.ev_site.kernels.records import (
     PEAK_WINDOW,
     Record,
     State,
-    lean_kernel,
+    kernel,
 )
 
 
-@lean_kernel
+@kernel
 def list_jobs(state: State, index: int, step: int, count: int) -> int:
     """Fill `jobs` and `stays` for the next `count` slots, and return the number of jobs."""
     connector = state.connectors[index]
@@ -62,14 +65,15 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
                 if is_plugged:
                     station = state.stations[event.station]
                     first = max(event.step - step, leaves)
-                    ends = known_departure(state, following, event.departure, step, sees_to) - step
+                    estimate: Any = np.int64(event.departure)
+                    ends = known_departure(state, following, estimate, step, sees_to) - step
                     is_here = station.connector == index and first < min(ends, count)
                     is_open = is_open and is_here
                     leaves, station_kw, discharges = max(ends, leaves), station.max_kw, False
     return jobs
 
 
-@lean_kernel
+@kernel
 def _bound(
     state: State, job: Record, stay: Record, soc: float, desired: float, leaves: int
 ) -> None:

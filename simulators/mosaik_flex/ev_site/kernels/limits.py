@@ -2,7 +2,7 @@
 
 from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.fleet import self_discharge
-from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, lean_kernel
+from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
 
 _ROUNDING_KW = 1e-9
@@ -10,7 +10,7 @@ _SPARE_CHARGING, _BATTERIES, _SPARE_DISCHARGING, _NEEDED_CHARGING, _ALL = range(
 _DISCHARGING, _TO_DESIRED, _INTO_BATTERIES, _TO_FULL = range(4)
 
 
-@lean_kernel
+@kernel
 def smallest_charge_kw(state: State, unit: Record) -> float:
     """The mean power at the minimum setting, which is less where the battery fills or tapers."""
     if unit.min_kw == 0:
@@ -19,7 +19,7 @@ def smallest_charge_kw(state: State, unit: Record) -> float:
     return min(kw, unit.most_kw)
 
 
-@lean_kernel
+@kernel
 def round_to_minimum(state: State, unit: Record) -> None:
     """Move a request below the minimum charging power to that minimum, or to 0."""
     if 0 < unit.ask_kw < unit.min_kw:
@@ -29,7 +29,7 @@ def round_to_minimum(state: State, unit: Record) -> None:
             unit.ask_kw = smallest_kw if is_due else 0.0
 
 
-@lean_kernel
+@kernel
 def top_up(state: State, unit: Record, kw: float) -> float:
     """How much of that power a vehicle may take when surplus follows its own charge in a step.
 
@@ -43,7 +43,7 @@ def top_up(state: State, unit: Record, kw: float) -> float:
     return min(kw, unit.most_kw)
 
 
-@lean_kernel
+@kernel
 def clip_requests(state: State, connector: Record) -> float:
     """Fit each request to its battery and its station, and return their sum."""
     total_kw = 0.0
@@ -57,7 +57,7 @@ def clip_requests(state: State, connector: Record) -> float:
     return total_kw
 
 
-@lean_kernel
+@kernel
 def _by_urgency(state: State, connector: Record) -> int:
     count = connector.end - connector.first
     for place in range(count):
@@ -68,7 +68,7 @@ def _by_urgency(state: State, connector: Record) -> int:
     return count
 
 
-@lean_kernel
+@kernel
 def _shed(
     state: State, connector: Record, total_kw: float, goal_kw: float, ceiling_kw: float
 ) -> float:
@@ -100,7 +100,7 @@ def _shed(
     return total_kw
 
 
-@lean_kernel
+@kernel
 def _absorb(state: State, connector: Record, room_kw: float) -> float:
     """Raise the requests, those with the least slack first, and return the room that is left."""
     count = _by_urgency(state, connector)
@@ -123,7 +123,7 @@ def _absorb(state: State, connector: Record, room_kw: float) -> float:
     return room_kw
 
 
-@lean_kernel
+@kernel
 def wanted_kw(state: State, unit: Record) -> float:
     """The most that a unit can take without passing its desired charge."""
     lacking_kw = power_for(unit, unit.desired_soc - unit.soc, state.status[0].step_h)
@@ -131,7 +131,7 @@ def wanted_kw(state: State, unit: Record) -> float:
     return max(kw, smallest_charge_kw(state, unit)) if kw > KW_TOLERANCE else 0.0
 
 
-@lean_kernel
+@kernel
 def steer(state: State, connector: Record, goal_kw: float, ceiling_kw: float) -> float:
     """Bring the requests' sum to `goal_kw` as far as departures allow, and never above the ceiling.
 
@@ -146,7 +146,7 @@ def steer(state: State, connector: Record, goal_kw: float, ceiling_kw: float) ->
     return total_kw
 
 
-@lean_kernel
+@kernel
 def move_charge(state: State) -> None:
     """Let every unit take the power that it was granted, and lose what standing costs."""
     step_h = state.status[0].step_h

@@ -4,13 +4,13 @@ import math
 
 from mosaik_flex.ev_site.kernels.curves import latest_soc, power_for
 from mosaik_flex.ev_site.kernels.fleet import self_discharge
-from mosaik_flex.ev_site.kernels.records import Record, State, lean_kernel
+from mosaik_flex.ev_site.kernels.records import Record, State, kernel
 
 # Serving by urgency cannot fill every last kW of a crowded connector.
 _USABLE_SHARE = 0.95
 
 
-@lean_kernel
+@kernel
 def look_ahead(state: State, index: int, step: int) -> int:
     """Fill `slots` from this step on, and return how many.
 
@@ -43,7 +43,7 @@ def look_ahead(state: State, index: int, step: int) -> int:
     return reach
 
 
-@lean_kernel
+@kernel
 def schedule_late(state: State, connector: Record, step: int, count: int) -> None:
     """Sum in `due_kw` what the vehicles would draw if each began as late as it could."""
     step_h = state.status[0].step_h
@@ -67,7 +67,7 @@ def schedule_late(state: State, connector: Record, step: int, count: int) -> Non
         state.slots[0].due_kw += max(unit.must_kw, 0.0)
 
 
-@lean_kernel
+@kernel
 def least_for_departures(state: State, connector: Record, count: int) -> float:
     """The lowest sum of requests that leaves all departures servable. Follows `schedule_late`."""
     alone_kw = batteries_kw = 0.0

@@ -11,7 +11,7 @@ from mosaik_flex.ev_site.kernels.records import (
     FLEX_NEEDY,
     Record,
     State,
-    lean_kernel,
+    kernel,
 )
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
 from mosaik_flex.ev_site.kernels.store import plan_store
@@ -23,7 +23,7 @@ _SETTLED_SHARE = 0.02
 _NEWS = 1e-6
 
 
-@lean_kernel
+@kernel
 def ask_by_plan(state: State, index: int, step: int, count: int) -> None:
     """Ask for what the plan says, after planning anew if that is due. Follows `look_ahead`."""
     connector = state.connectors[index]
@@ -40,7 +40,7 @@ def ask_by_plan(state: State, index: int, step: int, count: int) -> None:
         round_to_minimum(state, unit)
 
 
-@lean_kernel
+@kernel
 def _has_news(state: State, index: int, step: int, count: int) -> bool:
     """Whether the outlook differs from the one that the plan rests on."""
     connector, width = state.connectors[index], state.plan.shape[1]
@@ -62,7 +62,7 @@ def _has_news(state: State, index: int, step: int, count: int) -> bool:
     return has_news
 
 
-@lean_kernel
+@kernel
 def _replan(state: State, index: int, step: int, count: int) -> None:
     connector, width = state.connectors[index], state.plan.shape[1]
     scale = price_slots(state.slots, state.timeline[index, step:], connector, count)
@@ -104,7 +104,7 @@ def _replan(state: State, index: int, step: int, count: int) -> None:
         last_overload_kw = overload_kw
 
 
-@lean_kernel
+@kernel
 def _answer(state: State, job: Record, step: int) -> float:
     """Plan one job anew, and return its largest change as a share of its power."""
     width = state.plan.shape[1]
@@ -145,7 +145,7 @@ def _answer(state: State, job: Record, step: int) -> float:
     return moved_kw / most_kw
 
 
-@lean_kernel
+@kernel
 def _fit_to_curves(state: State, job: Record) -> bool:
     """Narrow each slot's range to what the curves give along the plan. Say if the plan fits."""
     unit, step_h = state.units[job.unit], state.status[0].step_h

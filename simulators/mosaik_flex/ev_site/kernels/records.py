@@ -10,9 +10,9 @@ from mosaik_flex.core.profile import Floats, Ints
 
 # These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
 _LEAN = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-entry_kernel = kernel_with(**_LEAN)
-lean_kernel = kernel_with(**_LEAN, no_cpython_wrapper=True)
+kernel = kernel_with(**_LEAN, no_cpython_wrapper=True)
 """For kernels that only other kernels may call: they compile much sooner."""
+kernel_for_python = kernel_with(**_LEAN)
 
 Records = NDArray[Any]
 Record = Any
@@ -69,6 +69,7 @@ UNIT = _layout(
     deadline=int,
     must_kw=float,  # With less, the desired charge is out of reach.
     slack=float,  # Steps that it could still idle.
+    wanted_kw=float,
     ask_kw=float,
     # What the last delivered step left.
     power_kw=float,
@@ -111,6 +112,7 @@ CONNECTOR = _layout(
     end=int,
     # From outside.
     limit_kw=float,
+    floor_kw=float,
     held_limit_kw=float,  # What plans expect the grid operator to allow.
     sells=bool,
     # The plan.
@@ -167,6 +169,7 @@ SLOT = _layout(
     soft_cap_kw=float,
     total_kw=float,
     due_kw=float,
+    open_steps=float,  # Up to here, in which the schedule leaves room to charge.
     # The job that is being planned.
     others_kw=float,
     least_kw=float,
@@ -217,7 +220,6 @@ STATUS = _layout(
     step_h=float,
     replan_steps=int,
     day_steps=int,
-    vehicles=int,
     allows_negative=bool,
     resets_negative=bool,
     tolerance=float,

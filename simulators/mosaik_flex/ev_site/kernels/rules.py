@@ -1,12 +1,16 @@
 """Greedy and balanced: the strategies that look at the present step only."""
 
+from typing import Any
+
+import numpy as np
+
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.limits import top_up
-from mosaik_flex.ev_site.kernels.records import GREEDY, KW_TOLERANCE, Record, State, lean_kernel
+from mosaik_flex.ev_site.kernels.records import GREEDY, KW_TOLERANCE, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
 
 
-@lean_kernel
+@kernel
 def ask_by_rule(state: State, connector: Record, moment: Record, step: int) -> None:
     """Serve the vehicles by id, then hand out surplus or V2G support, then use the batteries."""
     status = state.status[0]
@@ -56,18 +60,18 @@ def ask_by_rule(state: State, connector: Record, moment: Record, step: int) -> N
         load_kw += unit.ask_kw
 
 
-@lean_kernel
+@kernel
 def _setting_kw(unit: Record, offer_kw: float) -> float:
     """How much of an offer a unit's charger can add to what it has been given."""
     total_kw = min(unit.ask_kw + offer_kw, unit.station_kw)
     return max(total_kw - unit.ask_kw, 0.0) if total_kw >= unit.min_kw else 0.0
 
 
-@lean_kernel
+@kernel
 def _share_surplus(state: State, connector: Record, load_kw: float, is_cheap: bool) -> float:
     """Put surplus into vehicles, or cover load from what they hold beyond their desired charge."""
     status = state.status[0]
-    count = 0
+    count: Any = np.int64(0)  # A plain 0 would compile the sort twice.
     for place in range(connector.first, connector.first_battery):
         index = state.members[place]
         unit = state.units[index]

@@ -5,10 +5,20 @@ import math
 from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum, steer, wanted_kw
 from mosaik_flex.ev_site.kernels.outlook import least_for_departures, schedule_late
-from mosaik_flex.ev_site.kernels.records import COLLECTIVE, Record, Records, State, lean_kernel
+from mosaik_flex.ev_site.kernels.records import (
+    COLLECTIVE,
+    KW_TOLERANCE,
+    SOC_TOLERANCE,
+    Record,
+    Records,
+    State,
+    kernel,
+)
+
+_SLACK_RESOLUTION = 1e-4
 
 
-@lean_kernel
+@kernel
 def ask_by_schedule(
     state: State, connector: Record, moments: Records, step: int, count: int
 ) -> None:
@@ -23,8 +33,6 @@ def ask_by_schedule(
         unit = state.units[index]
         if connector.strategy != COLLECTIVE:
             unit.ask_kw = _own_schedule_kw(state, index, step)
-        elif unit.soc < unit.desired_soc and unit.most_kw > 0 and not connector.is_crowded:
-            unit.slack = _scheduled_slack(state, unit, min(unit.deadline - step, count))
         unit.ask_kw = max(unit.ask_kw, unit.must_kw)
         round_to_minimum(state, unit)
         vehicles_kw += unit.ask_kw
@@ -35,6 +43,9 @@ def ask_by_schedule(
     if connector.strategy == COLLECTIVE:
         shortfall_kw = _shortfall_kw(state, connector, moments, step, count)
         goal_kw = target_kw + shortfall_kw
+        if goal_kw > vehicles_kw and not connector.is_crowded:
+            _rank_by_schedule(state, connector, step, count)
+            _level_slack(state, connector, goal_kw)
     else:
         goal_kw = vehicles_kw
         for place in range(connector.first_battery, connector.end):
@@ -44,14 +55,14 @@ def ask_by_schedule(
     steer(state, connector, max(goal_kw, needed_kw), now.cap_kw - now.base_kw)
 
 
-@lean_kernel
+@kernel
 def _scheduled_kw(slot: Record) -> float:
     """What the schedule leaves for the units. Without one they only take up surplus."""
     target_kw = max(slot.base_kw, 0.0) if math.isnan(slot.target_kw) else slot.target_kw
     return min(target_kw, slot.cap_kw) - slot.base_kw
 
 
-@lean_kernel
+@kernel
 def _shortfall_kw(
     state: State, connector: Record, moments: Records, step: int, count: int
 ) -> float:
@@ -74,7 +85,7 @@ def _shortfall_kw(
     return share_kw - min(_scheduled_kw(state.slots[0]), 0.0) if share_kw > 0 else 0.0
 
 
-@lean_kernel
+@kernel
 def _own_schedule_kw(state: State, index: int, step: int) -> float:
     """A vehicle's scheduled power, and an even share of what its schedule lacks."""
     unit, step_h = state.units[index], state.status[0].step_h
@@ -88,10 +99,56 @@ def _own_schedule_kw(state: State, index: int, step: int) -> float:
     return min(state.schedules[index, step] + lacking_kw / (unit.deadline - step), unit.most_kw)
 
 
-@lean_kernel
-def _scheduled_slack(state: State, unit: Record, count: int) -> float:
-    """A vehicle's slack, less the steps in which the schedule has no room for it."""
-    slack = unit.slack
-    for ahead in range(1, count):
-        slack -= 1 - min(max(_scheduled_kw(state.slots[ahead]) / unit.most_kw, 0.0), 1.0)
-    return slack
+@kernel
+def _rank_by_schedule(state: State, connector: Record, step: int, count: int) -> None:
+    """Set each vehicle's slack: the steps that the schedule offers it, less those that it needs."""
+    step_h = state.status[0].step_h
+    full_kw = KW_TOLERANCE
+    for place in range(connector.first, connector.first_battery):
+        full_kw = max(full_kw, state.units[state.members[place]].station_kw)
+    open_steps = 0.0
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        open_steps += min(max(_scheduled_kw(slot) / full_kw, 0.0), 1.0)
+        slot.open_steps = open_steps
+
+    for place in range(connector.first, connector.first_battery):
+        unit = state.units[state.members[place]]
+        unit.wanted_kw = wanted_kw(state, unit)
+        if unit.wanted_kw > 0:
+            steps = unit.deadline - step
+            unit.slack = state.slots[min(steps, count) - 1].open_steps + max(steps - count, 0)
+            soc = unit.soc
+            for _ in range(min(steps, count)):
+                kw = charge_kw(state.points, unit, soc, math.inf, unit.station_kw, step_h)
+                gain = soc_change(unit, kw, step_h)
+                if soc + gain >= unit.desired_soc:
+                    unit.slack -= max(unit.desired_soc - soc, 0.0) / max(gain, SOC_TOLERANCE)
+                    break
+                soc += gain
+                unit.slack -= 1
+
+
+@kernel
+def _level_slack(state: State, connector: Record, goal_kw: float) -> None:
+    """Share that power so that the least slack grows most, which keeps the fleet able to draw."""
+    low, high = math.inf, -math.inf
+    for place in range(connector.first, connector.first_battery):
+        unit = state.units[state.members[place]]
+        if unit.wanted_kw > 0:
+            low, high = min(low, unit.slack), max(high, unit.slack + 1)
+    while high - low > _SLACK_RESOLUTION:
+        level, total_kw = (low + high) / 2, 0.0
+        for place in range(connector.first, connector.first_battery):
+            total_kw += _levelled_kw(state.units[state.members[place]], level)
+        low, high = (level, high) if total_kw < goal_kw else (low, level)
+    for place in range(connector.first, connector.first_battery):
+        unit = state.units[state.members[place]]
+        unit.ask_kw = _levelled_kw(unit, low)
+
+
+@kernel
+def _levelled_kw(unit: Record, level: float) -> float:
+    if unit.wanted_kw == 0:
+        return unit.ask_kw
+    return max(min(max(level - unit.slack, 0.0) * unit.most_kw, unit.wanted_kw), unit.ask_kw)

@@ -2,10 +2,10 @@
 
 import math
 
-from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, State, lean_kernel
+from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, State, kernel
 
 
-@lean_kernel
+@kernel
 def share_out(state: State) -> None:
     """Set each connector's `goal_kw`, and lower its `highest_kw` to the limits. Follows `offer`.
 
@@ -18,7 +18,7 @@ def share_out(state: State) -> None:
         connector = state.connectors[index]
         allowed_kw = min(connector.highest_kw, connector.limit_kw)
         connector.highest_kw = max(allowed_kw, connector.lowest_kw)
-        connector.goal_kw = min(connector.wish_kw, connector.highest_kw)
+        connector.goal_kw = min(max(connector.wish_kw, connector.floor_kw), connector.highest_kw)
         base_kw += connector.base_kw
         wish_kw += connector.goal_kw
     goal_kw = wish_kw if math.isnan(status.award_kw) else base_kw + status.award_kw
@@ -30,7 +30,7 @@ def share_out(state: State) -> None:
     for index in range(count):
         connector = state.connectors[index]
         top_kw = connector.highest_kw if is_moved else connector.goal_kw
-        connector.kept_kw = min(state.report[index + 1].needed_kw, top_kw)
+        connector.kept_kw = min(max(state.report[index + 1].needed_kw, connector.floor_kw), top_kw)
         connector.goal_kw = max(connector.goal_kw, connector.kept_kw)
         lowest_kw += connector.lowest_kw
         needed_kw += connector.kept_kw
@@ -52,6 +52,6 @@ def share_out(state: State) -> None:
         connector.highest_kw = min(connector.highest_kw, connector.goal_kw + leeway_kw)
 
 
-@lean_kernel
+@kernel
 def _share(part: float, whole: float) -> float:
     return min(part / whole, 1.0) if part > 0 and whole > 0 else 0.0

@@ -1,10 +1,10 @@
 """Ordering without allocating."""
 
 from mosaik_flex.core.profile import Floats, Ints
-from mosaik_flex.ev_site.kernels.records import entry_kernel
+from mosaik_flex.ev_site.kernels.records import kernel_for_python
 
 
-@entry_kernel
+@kernel_for_python
 def sort_by_key(order: Ints, count: int, keys: Floats) -> None:
     """Shell-sort the first `count` indices in `order` by their keys, and equal ones by index."""
     gap = 1

@@ -19,8 +19,8 @@ from mosaik_flex.ev_site.kernels.records import (
     OVERLOAD,
     PEAK_WINDOW,
     State,
-    entry_kernel,
-    lean_kernel,
+    kernel,
+    kernel_for_python,
 )
 from mosaik_flex.ev_site.kernels.rules import ask_by_rule
 from mosaik_flex.ev_site.kernels.schedule import ask_by_schedule
@@ -29,7 +29,7 @@ from mosaik_flex.ev_site.kernels.sharing import share_out
 _OFF_PLAN_KW = 1e-3
 
 
-@entry_kernel
+@kernel_for_python
 def advance(state: State, first: int, end: int, asks_first: bool, is_coupled: bool) -> None:
     """Deliver those steps, and prepare the one after each. Step -1 only prepares.
 
@@ -52,7 +52,7 @@ def advance(state: State, first: int, end: int, asks_first: bool, is_coupled: bo
             offer(state, min(ahead, state.timeline.shape[1] - 1))
 
 
-@lean_kernel
+@kernel
 def _ask(state: State, index: int, step: int, is_coupled: bool) -> None:
     connector = state.connectors[index]
     admit_vehicles(state, index, step)
@@ -71,7 +71,7 @@ def _ask(state: State, index: int, step: int, is_coupled: bool) -> None:
         ask_by_schedule(state, connector, state.timeline[index], step, count)
 
 
-@entry_kernel
+@kernel_for_python
 def offer(state: State, step: int) -> None:
     """Find each connector's band and wish for a step, from its units' requests, and report them."""
     site = state.report[0]
@@ -100,7 +100,7 @@ def offer(state: State, step: int) -> None:
         site.bid_kw += row.bid_kw
 
 
-@lean_kernel
+@kernel
 def _deliver(state: State, step: int) -> None:
     status, site = state.status[0], state.report[0]
     offer(state, step)
@@ -142,7 +142,7 @@ def _deliver(state: State, step: int) -> None:
         state.plan[index, column] = 0.0
 
 
-@lean_kernel
+@kernel
 def _grant(state: State, index: int, step: int) -> None:
     """Steer a connector's requests to its goal."""
     connector, moment = state.connectors[index], state.timeline[index, step]

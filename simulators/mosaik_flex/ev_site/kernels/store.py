@@ -8,13 +8,13 @@ changes only at such a cut. The result is exact for convex costs.
 
 import math
 
-from mosaik_flex.ev_site.kernels.records import Record, Records, entry_kernel, lean_kernel
+from mosaik_flex.ev_site.kernels.records import Record, Records, kernel, kernel_for_python
 
 RAMPS_PER_SLOT = 4
 _NARROWEST_KW = 1e-7
 
 
-@lean_kernel
+@kernel
 def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
     """The cost of one more kWh at that power of the job, on one side of the knee."""
     total_kw = slot.others_kw + kw
@@ -25,7 +25,7 @@ def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
     return cost + job.evenness * kw + job.steepness * max(total_kw - slot.soft_cap_kw, 0.0)
 
 
-@lean_kernel
+@kernel
 def _break_even(job: Record, cost: float, charging: bool) -> float:
     """The value of a stored kWh at which charging or discharging just pays."""
     if charging:
@@ -34,7 +34,7 @@ def _break_even(job: Record, cost: float, charging: bool) -> float:
     return min(cost * job.priced_efficiency, cost / job.priced_efficiency) - job.wear
 
 
-@lean_kernel
+@kernel
 def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -> int:
     low, high = head, tail
     while low < high:
@@ -53,7 +53,7 @@ def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -
     return tail + 1
 
 
-@lean_kernel
+@kernel
 def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
     knee_kw = slot.knee_kw - slot.others_kw
     cap_kw = slot.soft_cap_kw - slot.others_kw
@@ -74,7 +74,7 @@ def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
         kw = next_kw
 
 
-@entry_kernel
+@kernel_for_python
 def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> None:
     """Set `power_kw` in the job's slots. Each gets as near to its `least_kwh` as it can."""
     # Each slot adds at most one knot in front.
