@@ -1,6 +1,5 @@
 """How a figure's key and value read to a person."""
 
-import re
 from typing import Any, NamedTuple
 
 # Longer endings first.
@@ -36,6 +35,14 @@ _LABELS = {
     "overload_mvah": "Overload energy",
     "voltage_violation_h": "Time outside the voltage band",
 }
+_ATTRIBUTES = {
+    "energy[MWh]": ("Load advanced", "MWh"),
+    "vehicle_soc": ("Charge of the connected vehicles", "share"),
+    "battery_soc": ("Charge of the stationary batteries", "share"),
+    "missed_departures": ("Missed departures so far", "count"),
+    "charge": ("Charge of the battery", "share"),
+    "tank": ("Charge of the hot water tank", "share"),
+}
 
 
 class Figure(NamedTuple):
@@ -55,9 +62,10 @@ def describe(key: str, value: Any = None) -> Figure:
     return Figure(label, as_text(value), _UNITS.get(ending, ""))
 
 
-def unit_of(attribute: str) -> str:
-    match = re.search(r"\[(.*)]$", attribute)
-    return match[1] if match else ""
+def describe_attribute(attribute: str) -> Figure:
+    name, _, unit = attribute.removesuffix("]").partition("[")
+    label, unit = _ATTRIBUTES.get(attribute, (describe(name).label, unit))
+    return Figure(label, "", unit)
 
 
 def as_text(value: Any) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex_scenarios.report.labels import as_text, describe, unit_of
+from mosaik_flex_scenarios.report.labels import as_text, describe, describe_attribute
 from mosaik_flex_scenarios.report.network import draw_network
 from mosaik_flex_scenarios.report.page import Page
 from mosaik_flex_scenarios.report.run_data import MOST_RESOURCES, RunData
@@ -140,8 +140,9 @@ def _resources(page: Page, run: RunData, runs: list[RunData]) -> None:
         page.time_chart("Power against the award" + (", summed" if several else ""), "MW", curves)
         for state in run.states[name]:
             curve = run.curve(state, *key, state, line={"color": "#2a9d6f"})
-            title = state.partition("[")[0].replace("_", " ") + (", mean" if several else "")
-            page.time_chart(title[0].upper() + title[1:], unit_of(state), [curve], height=180)
+            shown = describe_attribute(state)
+            title = shown.label + (", mean" if several else "")
+            page.time_chart(title, shown.unit, [curve], height=180)
         own = [each.summary["resources"].get(name, {}) for each in runs]
         for connector in own[0].get("bills", {}):
             bills = [f.get("bills", {}).get(connector, {}) for f in own]
