@@ -112,8 +112,8 @@ def uniform_profiles(name, states, demand, seed):
     return np.column_stack(actions)
 
 
-def least_battery_cost(prices):
-    """The least sum of price x kW for the true battery from half charge, by an exact DP.
+def least_battery_cost(prices, charge=0.5):
+    """The least sum of price x kW for the true battery from each `charge`, by an exact DP.
 
     In units of 1 / 940,000 kWh, 0.01 kW adds exactly 2,209 to the charge or takes 2,500.
     """
@@ -128,4 +128,4 @@ def least_battery_cost(prices):
             np.subtract(to_go, cost, out=moved)
             np.minimum(to_go[down:], moved[:-down], out=to_go[down:])
         np.minimum(to_go, charging, out=to_go)
-    return to_go[470_000]
+    return to_go[np.rint(np.multiply(charge, 940_000)).astype(int)]

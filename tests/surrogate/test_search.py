@@ -14,10 +14,14 @@ CHP = [1, 10, 0.5, 2, 2, 0.25, 0.85]
 PRICES = 80 + 50 * np.sin(np.arange(96) / 7) + 15 * np.cos(np.arange(96))
 
 
-def share_of_saving(prices):
-    found = load("bess").cheapest([0.5], prices)
-    assert replay.replay("bess", np.array([[0.5]]), 0.0, found.actions).feasible.all()
-    return found.power_kw[0] @ prices / replay.least_battery_cost(prices)
+def shares_of_saving(prices):
+    """From an empty, a half full and a full battery."""
+    states = np.array([[0], [0.5], [1]])
+    found = load("bess").cheapest(states, prices)
+    assert replay.replay("bess", states, 0.0, found.actions).feasible.all()
+    shares = found.power_kw @ prices / replay.least_battery_cost(prices, states[:, 0])
+    assert shares.max() <= 1 + 1e-9
+    return shares
 
 
 def test_the_reference_dp_on_a_case_done_by_hand():
@@ -26,14 +30,18 @@ def test_the_reference_dp_on_a_case_done_by_hand():
 
 
 def test_the_battery_saves_nearly_what_an_exact_dp_saves():
-    assert 0.95 <= share_of_saving(PRICES[::4]) <= 1 + 1e-9
+    assert shares_of_saving(PRICES[::4]).min() >= 0.95
 
 
-def test_the_saving_on_a_real_day_with_negative_prices():
+def test_part_load_makes_room_for_full_power_at_negative_prices():
+    assert shares_of_saving(np.repeat([-20.0, -100, -60], 4)).min() >= 0.99
+
+
+@pytest.mark.parametrize("day", [12, 132], ids=["hardly any spread", "negative prices"])
+def test_the_saving_on_a_hard_real_day(day):
     path = shared_path("data/series/smard_prices_2024_de.csv")
-    hourly = read_series(path, "Deutschland/Luxemburg").values[132 * 24 : 133 * 24]
-    assert hourly.min() < 0
-    assert 0.95 <= share_of_saving(np.repeat(hourly, 4)) <= 1 + 1e-9
+    hourly = read_series(path, "Deutschland/Luxemburg").values[day * 24 :][:24]
+    assert shares_of_saving(np.repeat(hourly, 4)).min() >= 0.95
 
 
 @pytest.mark.parametrize("seed", range(5))

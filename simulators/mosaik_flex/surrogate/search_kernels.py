@@ -26,8 +26,11 @@ from mosaik_flex.surrogate.network_kernels import (
 )
 
 _SHARES = (0.0, 1.0, 0.5, 0.25, 0.75)
-"""Where in a stretch actions are tried. A linear cost needs only the first two."""
+"""Where in a stretch actions are tried. A linear cost mostly needs the first two."""
 _FINEST = 4096
+_FINE = 128
+"""With so many cells along each store, scattered actions find more than they crowd out."""
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Costs(NamedTuple):
@@ -77,6 +80,7 @@ def _branch(
     cut: float,
     parents: range,
     tried: int,
+    scatter: bool,
     favourites: Ints,
     calmest: Ints,
     children: _Nodes,
@@ -91,12 +95,14 @@ def _branch(
             if start == stop:
                 continue
             sibling = count
-            for option in range(-2, tried):
+            for option in range(-2, tried + scatter):
                 if option < 0:
                     wish = calmest[index] if option == -2 else favourites[index]
                     action = min(max(wish, start), stop - 1)
-                else:
+                elif option < tried:
                     action = start + int(_SHARES[option] * (stop - 1 - start))
+                else:
+                    action = start + int((parent + count) * _GOLDEN % 1 * (stop - start))
                 new = True
                 for other in range(sibling, count):
                     new &= action_of[other] != action
@@ -196,7 +202,12 @@ def search(
     work, outputs = workspace(core)
     most = 0
     for run in runs:
-        most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 2)
+        most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 3)
+    cells = 1.0
+    for element in core.elements:
+        if element["network"] >= 0 and not element["whole"]:
+            cells *= _FINE
+    scatter = width >= cells
     beam, children = _nodes(width, size), _nodes(most, size)
     parents, actions = np.empty((steps, width), np.int64), np.empty((steps, width), np.int64)
     favourites, calmest = np.empty(len(runs), np.int64), np.empty(len(runs), np.int64)
@@ -217,9 +228,9 @@ def search(
             for begin in range(0, members, LANES):
                 end = min(begin + LANES, members)
                 classify(core, beam.states[begin:end], task.buffer, work, outputs)
-                batch = range(begin, end)
+                batch, cut = range(begin, end), task.cut
                 count = _branch(
-                    runs, outputs, task.cut, batch, tried, favourites, calmest, children, count
+                    runs, outputs, cut, batch, tried, scatter, favourites, calmest, children, count
                 )
 
             for child in range(count):
