@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from mosaik_flex import InputError
@@ -78,6 +79,28 @@ def test_a_wrong_cell_is_named(tmp_path, old, new, message):
 def test_wrong_columns_are_reported_at_once(tmp_path):
     with pytest.raises(InputError, match=r"'level'.*'state_level'(?s:.*)no column 'action'"):
         read(tmp_path, rows(), HEADER.replace("state_level", "level").replace("action", "act"))
+
+
+def test_remarks_and_row_numbers_are_ignored_with_a_warning(tmp_path, caplog):
+    lines = [f"{number},{line},fine" for number, line in enumerate(rows())]
+    log = read(tmp_path, lines, f",{HEADER},Remarks")
+    assert (log.states == read(tmp_path, rows()).states).all()
+    assert [message.rpartition(" ")[2] for message in caplog.messages] == ["'1'.", "'Remarks'."]
+    with pytest.raises(InputError, match=r"unknown column 'timestamp'.*Did you mean .*'time'"):
+        read(tmp_path, rows(), HEADER.replace("time", "timestamp"))
+
+
+def test_times_need_a_zone_only_where_the_clocks_go_back(tmp_path):
+    assert read(tmp_path, [line.replace("Z", "") for line in rows()]).step_s == 3600
+    times = pd.date_range("2024-10-25", periods=120, freq="h", tz="Europe/Berlin")
+    pairs = zip(times, rows(), strict=True)
+    lines = [f"{time:%Y-%m-%d %H:%M},{line.partition(',')[2]}" for time, line in pairs]
+    with pytest.raises(InputError, match=r"stands twice.*--timezone"):
+        read(tmp_path, lines)
+    for ordered in (lines, lines[::-1]):
+        steps = read(tmp_path, ordered, timezone="Europe/Berlin").steps
+        assert len(steps.actions) == 119 - 3
+        assert steps.after[:, 0] - steps.before[:, 0] == pytest.approx(1 / 120, abs=2e-4)
 
 
 def test_a_short_log_or_another_step_is_refused(tmp_path):

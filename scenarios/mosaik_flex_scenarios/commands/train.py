@@ -11,7 +11,7 @@ from pathlib import Path
 from mosaik_flex import InputError
 
 _READER_OPTIONS = {
-    "timezone": "IANA zone of times without an offset",
+    "timezone": "IANA zone of times without an offset (default: UTC)",
     "encoding": "such as cp1250",
     "separator": "between the columns",
     "decimal": "the decimal mark",

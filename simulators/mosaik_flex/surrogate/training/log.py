@@ -1,7 +1,10 @@
 """Read a device's log: in each row a state, its feasible actions, and the action that was taken."""
 
+import logging
 import re
 from dataclasses import replace
+from datetime import datetime
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +13,7 @@ import numpy as np
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.series import Table, read_table
+from mosaik_flex.series.zones import user_zone
 from mosaik_flex.surrogate.mappings import MAX_ACTIONS, Element
 from mosaik_flex.surrogate.network_kernels import Flags
 from mosaik_flex.surrogate.training.samples import Samples, Steps
@@ -67,21 +71,35 @@ def _find_columns(path: Path, table: Table) -> dict[str, str]:
     """The file's own header for each name, however it is capitalised or spaced."""
     columns: dict[str, str] = {}
     problems = []
-    for header in table.columns:
+    for position, header in enumerate(table.columns, 1):
         name = re.sub(r"[\s_-]+", "_", header.strip().casefold())
         if name in columns:
             problems.append(f"has the column {header!r} twice. Remove one.")
         elif name in _NEEDED + _OPTIONAL or name.startswith(_STATE):
             columns[name] = header
-        elif any(table.text(header)):
+        elif not any(table.text(header)):
+            continue
+        elif header != str(position) and _may_be_an_input(table, header, name):
             hint = suggest(name, (*_NEEDED, *_OPTIONAL, _STATE + name))
             problems.append(f"has the unknown column {header!r}. Rename or remove it. {hint}")
+        else:
+            # Remarks, or a column without a name, such as the row numbers that pandas writes.
+            logging.getLogger("mosaik_flex").warning("%s: ignoring the column %r.", path, header)
     problems += [f"has no column {name!r}. Add it." for name in _NEEDED if name not in columns]
     if not any(name.startswith(_STATE) for name in columns):
         problems.append(f"has no state. Begin the name of each of its columns with {_STATE!r}.")
     if problems:
         raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
     return columns
+
+
+def _may_be_an_input(table: Table, header: str, name: str) -> bool:
+    """Numbers, or a near miss of a known name. A model trained without it could be wrong."""
+    try:
+        table.numbers(header, allow_missing=True)
+    except InputError:
+        return bool(get_close_matches(name, _NEEDED + _OPTIONAL))
+    return True
 
 
 def _actions(table: Table, column: str) -> Ints:
@@ -159,14 +177,20 @@ def _sequence(
     if "time" not in columns:
         order = np.argsort(episodes, kind="stable")
         return order, np.diff(episodes[order]) == 0, step_s or 900.0
-    times = table.times(columns["time"], timezone)
+    # Only the gaps count, so the zone matters only where the clocks change.
+    zone = user_zone(timezone or "UTC")
+    times = table.times(columns["time"], zone)
     order = np.lexsort((times, episodes))
     same, gaps = np.diff(episodes[order]) == 0, np.diff(times[order]).round()
-    if (twice := np.flatnonzero(same & (gaps == 0))).size:
-        raise InputError(
-            f"{table.place(order[twice[0] + 1])}: its time stands twice. "
-            "Remove one row, or tell them apart in a column 'episode'."
-        )
+    for twice in np.flatnonzero(same & (gaps == 0)):
+        local = datetime.fromtimestamp(times[order[twice]], zone)
+        if local.replace(fold=0).utcoffset() == local.replace(fold=1).utcoffset():
+            raise InputError(
+                f"{table.place(order[twice + 1])}: its time stands twice. Remove one row, tell "
+                "them apart in a column 'episode', or give --timezone if the clocks went back."
+            )
+        # It is open which of the two came first, so no step touches either.
+        same[max(twice - 1, 0) : twice + 2] = False
     lengths, counts = np.unique(gaps[same], return_counts=True)
     usual = float(lengths[counts.argmax()]) if len(lengths) else 900.0
     if step_s not in (None, usual):
