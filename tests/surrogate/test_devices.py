@@ -63,6 +63,11 @@ def test_users_figures_change_the_devices():
     ]
 
 
+def test_the_range_of_heat_demand_follows_the_plant_unless_it_is_given():
+    for chp, most in (({"thermal_kw": 4}, 6), ({"thermal_kw": 4, "max_heat_demand_kw": 2}, 2)):
+        assert Devices(Description.parse({"chp": chp})).demand.high == most
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -71,6 +76,7 @@ def test_users_figures_change_the_devices():
         ("[battery]\nactions = 200", "odd number"),
         ("[chp]\ntank_kwh = 0.3", "less than two steps"),
         ("step_s = 60\n[chp]", "ramp_s: is longer than a step"),
+        ("[chp]\nthermal_kw = 'much'", "chp.thermal_kw: should be a valid number"),
         ("[chp", "line 1"),
     ],
 )

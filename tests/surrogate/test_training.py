@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 
 from mosaik_flex.surrogate import load
+from mosaik_flex.surrogate.description import CONFIGURATIONS
+from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.training.learning import find_runs
+from mosaik_flex.surrogate.training.report import report_on_devices
 from mosaik_flex_scenarios.cli import main
 from tests.surrogate import heat_pump, replay
 from tests.worlds import Bench
@@ -33,6 +36,13 @@ def test_a_small_battery_model_learns_and_its_seed_decides(tmp_path, capsys):
     verdict = replay.replay("bess", states, demand, model.generate(states, seed=0).actions, model)
     assert verdict.feasible.mean() >= 0.9
     assert verdict.false_negatives <= 0.01
+
+
+def test_only_a_poor_model_gets_advice():
+    model, devices = load("bess"), Devices(CONFIGURATIONS["bess"])
+    assert "--rounds" not in "".join(report_on_devices(model, devices, seed=0))
+    model._core.estimator.last[:] *= 0.9
+    assert "Raise --rounds" in "".join(report_on_devices(model, devices, seed=0))
 
 
 def test_a_description_sets_what_is_learned(tmp_path):

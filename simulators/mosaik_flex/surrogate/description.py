@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mosaik_flex.core.errors import InputError, suggest
 from mosaik_flex.core.parameters import Parameters
@@ -34,8 +34,13 @@ class Chp(Parameters):
     tank_kwh: float = Field(default=3.0, gt=0)
     base_loss_w: float = Field(default=11.58, ge=0)
     loss_when_full_w: float = Field(default=4.6, ge=0)
-    max_heat_demand_kw: float = Field(default=1.5, gt=0)
+    max_heat_demand_kw: float = Field(default=None, gt=0, validate_default=True)  # type: ignore[assignment]
     longest_minimum_steps: int = Field(default=4, ge=1, le=96)
+
+    @field_validator("max_heat_demand_kw", mode="before")
+    @classmethod
+    def _follows_the_plant(cls, given: object, info: ValidationInfo) -> object:
+        return 1.5 * info.data.get("thermal_kw", 1.0) if given is None else given
 
 
 class Description(Parameters):

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.core.storage import write_whole
 from mosaik_flex.surrogate.description import CONFIGURATIONS
 from mosaik_flex.surrogate.mappings import Mappings
 from mosaik_flex.surrogate.network_kernels import Networks
@@ -60,17 +61,9 @@ def write_model(
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     for stack, networks in zip(_STACKS, (classifier, estimator), strict=True):
         arrays |= {f"{stack}_{name}": layer for name, layer in networks._asdict().items()}
-    path.parent.mkdir(parents=True, exist_ok=True)
-    # An interrupted write must not destroy the model that it replaces.
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez_compressed(file, **arrays)
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Choose another place.") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    archive = io.BytesIO()
+    np.savez_compressed(archive, **arrays)
+    write_whole(path, archive.getvalue())
 
 
 def read_model(path: Path) -> tuple[Mappings, Networks, Networks]:

@@ -16,11 +16,16 @@ def report_on_devices(model: Surrogate, devices: Devices, seed: int) -> Iterator
     states, demand = random_days(devices.description, _DAYS, seed)
     yield f"{_DAYS:,} synthetic days, replayed on the true devices, threshold {THRESHOLD}:"
     yield "stepping back  feasible  relaxed  false negatives  false positives"
-    for label, step_back in (("on", True), ("off", False)):
-        found = evaluate(model, devices, states, demand, seed, step_back=step_back)
+    on, off = (evaluate(model, devices, states, demand, seed, step_back=x) for x in (True, False))
+    for label, found in (("on", on), ("off", off)):
         yield (
             f"{label:<13}  {found.feasible:8.1%}  {found.relaxed:7.1%}  "
             f"{found.false_negatives:15.3%}  {found.false_positives:15.3%}"
+        )
+    if on.feasible < 0.99 or on.false_negatives > 0.01:
+        yield (
+            "A good model has 99% feasible days and under 1% false negatives with stepping back. "
+            "Raise --rounds or --width, or try another --seed."
         )
 
 
