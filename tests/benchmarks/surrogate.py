@@ -12,17 +12,17 @@ from tests.surrogate import replay
 from tests.surrogate.twins import Twin
 
 PROFILES = 1000
-ONE_AT_A_TIME = 50
-"""So many profiles are timed in numpy, whose cost is the same for each."""
 
 
 def days(name, count):
     return replay.draw_days(name, replay.made_up_demand(), count, seed=0)
 
 
-def one_at_a_time(twin, states, demand):
-    rng = np.random.default_rng(0)
-    return [twin.generate(state, heat, rng) for state, heat in zip(states, demand, strict=True)]
+def seconds_one_at_a_time(twin, states, demand):
+    rng, begun = np.random.default_rng(0), time.perf_counter()
+    for state, heat in zip(states, demand, strict=True):
+        twin.generate(state, heat, rng)
+    return time.perf_counter() - begun
 
 
 def many_profiles():
@@ -55,8 +55,7 @@ def main():
     for name in replay.NAMES:
         model, (states, demand) = load(name), days(name, PROFILES)
         ours = best_seconds(partial(model.generate, states, demand, seed=0))
-        some = partial(one_at_a_time, Twin(model), states[:ONE_AT_A_TIME], demand[:ONE_AT_A_TIME])
-        plain = best_seconds(some, repeats=2) * PROFILES / ONE_AT_A_TIME
+        plain = seconds_one_at_a_time(Twin(model), states, demand)
         layers = (*model._core.classifier, *model._core.estimator)
         # Neither biases nor the steps that are taken back count as work.
         flops = 2 * demand.size * sum(layer[:, :, :-1].size for layer in layers)

@@ -1,8 +1,12 @@
+import ast
+from importlib import import_module
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.surrogate import device_kernels, load
+from mosaik_flex.surrogate import Surrogate, load
 from mosaik_flex.surrogate.description import CONFIGURATIONS, Description
 from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.evaluation import evaluate
@@ -162,15 +166,46 @@ def test_dwell_times_and_profiles_may_be_long():
     assert replay.replay("chp_hwt", state, demand, actions).feasible.all()
 
 
-def test_generation_and_search_need_no_true_devices(monkeypatch):
-    monkeypatch.delattr(device_kernels, "advance")
-    monkeypatch.delattr(device_kernels, "mark_feasible")
-    model = load("chp_hwt")
-    assert model.generate(CHP, 0.9, seed=0).actions.mean() > 0.8
-    # With its estimator's output zeroed, a model no longer knows that the tank empties.
-    model._core.estimator.last[:] = 0
-    assert model.generate(CHP, 0.9, seed=0).actions.mean() < 0.7
-    assert not model.follow(CHP, 0.0, 0.9).actions.any()
+def test_generation_and_search_ignore_the_stored_description():
+    model, (states, demand) = load("bess_chp_hwt"), days("bess_chp_hwt", 4, seed=11)
+    mappings = model._mappings.model_copy(update={"devices": None})
+    blind = Surrogate(mappings, model._core.classifier, model._core.estimator)
+    for make in (
+        lambda m: m.generate(states, demand, seed=0),
+        lambda m: m.cheapest(states, np.sin(np.arange(96)), demand, beam_width=16),
+    ):
+        assert (make(blind).actions == make(model).actions).all()
+
+
+def test_the_model_imports_nothing_of_the_true_devices():
+    def reached(module, seen):
+        source = Path(import_module(f"mosaik_flex.surrogate.{module}").__file__).read_text()
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("mosaik_flex.surrogate"):
+                inner = node.module.split(".")[2:] or [alias.name for alias in node.names]
+                for name in set(inner) - seen:
+                    seen = reached(name, seen | {name})
+        return seen
+
+    true_devices = {"devices", "device_kernels"}
+    assert not true_devices & reached("model", set())
+    assert true_devices <= reached("fleet", set())
+
+
+@each_model
+@pytest.mark.parametrize("stack", ["classifier", "estimator"])
+def test_the_rules_are_in_the_weights_and_not_in_the_mappings(name, stack):
+    """The classifier is made to allow everything, or the estimator to see no change."""
+    model, (states, demand) = load(name), days(name, 200, seed=12)
+    last = getattr(model._core, stack).last
+    last[:] = 0
+    if stack == "classifier":
+        last[:, 0, -1] = 1000
+        starts = model._core.runs["start_network"]
+        last[starts[starts >= 0], 0, -1] = -1000
+        assert (model.rate(states) >= 0.95).all()
+    actions = model.generate(states, demand, seed=0, step_back=False).actions
+    assert replay.replay(name, states, demand, actions).feasible.mean() < 0.1
 
 
 @pytest.mark.parametrize(

@@ -4,13 +4,14 @@ import numpy as np
 
 
 def forward(networks, features):
-    outputs = np.empty(len(networks.first))
-    for index, (first, gated, last) in enumerate(zip(*networks, strict=True)):
-        hidden = np.maximum(first[:, :-1] @ features + first[:, -1], 0)
-        both = gated[:, :-1] @ hidden + gated[:, -1]
-        hidden = hidden + both[: len(hidden)] * np.maximum(both[len(hidden) :], 0)
-        outputs[index] = last[0, :-1] @ np.concatenate([features, hidden]) + last[0, -1]
-    return outputs
+    """All networks of a stack at once, so that the benchmark's baseline is a fair one."""
+    first, gated, last = networks
+    width, inputs = first.shape[1], len(features)
+    hidden = np.maximum(first[..., :-1] @ features + first[..., -1], 0)[..., None]
+    both = gated[..., :-1] @ hidden + gated[..., -1:]
+    hidden = hidden + both[:, :width] * np.maximum(both[:, width:], 0)
+    direct = last[:, 0, :inputs] @ features + last[:, 0, -1]
+    return (direct + (last[..., inputs:-1] @ hidden)[:, 0, 0]).astype(float)
 
 
 class Twin:
