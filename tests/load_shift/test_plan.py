@@ -138,6 +138,15 @@ def test_a_dispatch_is_followed_and_priced():
     assert result.cost_eur == 50 + 5
 
 
+def test_rounding_does_not_add_up_over_a_long_dispatch():
+    shifts = np.random.default_rng(0).uniform(-4000, 4000, (3000, 2)).round(3)
+    dispatch = np.column_stack([shifts, -shifts.sum(axis=1)]).round(3).ravel()
+    large = {"power_mw": 1e4, "energy_limit_up_mwh": 1e4, "energy_limit_down_mwh": 1e4}
+    result = run(0, **large, energy_resolution_mwh=1e-4, horizon_h=1e6, dispatch_mw=dispatch)
+    assert result.power_mw == pytest.approx(dispatch, abs=1e-6)
+    assert not result.shift_time_h[2::3].any()
+
+
 def test_a_plan_is_accepted_as_a_dispatch_from_a_file(tmp_path):
     prices = np.random.default_rng(0).uniform(0, 100, 24)
     tight = {"max_shift_time_h": 2, "energy_resolution_mwh": 0.1, "shift_cost_eur_per_mwh": 0.3}
@@ -180,6 +189,7 @@ def test_a_plan_is_accepted_as_a_dispatch_from_a_file(tmp_path):
         ({"tariff": {"dynamic": [{"factor": -1}]}}, r"dynamic\[0\].factor: is -1"),
         ({"price_eur_per_mwh": None}, "price_eur_per_mwh: is missing"),
         ({"multiplier": np.nan}, "multiplier: is nan"),
+        ({"power_mw": 1e9}, "power_mw: 1e.09 is out of all proportion"),
         ({"horizon_h": 1e5, "max_shift_time_h": 1e5}, "No resolution would fit"),
     ],
 )

@@ -47,7 +47,7 @@ class _Policy(Parameters):
     ElectricityTaxInEURPerMWH: _Series = 0.0
     OtherSurchargesInEURPerMWH: _Series = 0.0
     DynamicTariffComponents: tuple[_Component, ...] = ()
-    VAT: float = Field(1.0, ge=1)
+    VAT: float = Field(default=1.0, ge=1)
     """A factor, such as 1.19."""
     CapacityBasedNetworkChargesInEURPerMW: _Series = 0.0
     # No shift changes these.

@@ -43,7 +43,8 @@ def open_book(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> Bo
     states["multiplier"] = 1.0
     states["cap_mw"] = math.inf
     states["peak_mw"] = -math.inf
-    paths = np.empty((len(portfolios), max(portfolio.horizon for portfolio in rows)))
+    longest = max((p.horizon for p in rows if p.dispatch_mw is None), default=0)
+    paths = np.empty((len(portfolios), longest))
     return Book(specs, states, paths, pool.joined())
 
 

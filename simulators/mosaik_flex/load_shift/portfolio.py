@@ -16,6 +16,7 @@ from mosaik_flex.load_shift.parameters import PortfolioParameters
 from mosaik_flex.load_shift.size import require_plannable
 
 _DEFAULT_LEVELS_A_STEP = 10
+_MOST_LEVELS_A_DISPATCHED_STEP = 1e5
 _ZERO = np.zeros(1)
 
 
@@ -116,6 +117,8 @@ class Portfolio:
         self.level_mwh = params.energy_resolution_mwh or default_mwh or 1.0
         self.dispatch_mw = None if params.dispatch_mw is None else self.series["schedule"]
         if self.dispatch_mw is not None:
+            # Tolerances count in levels, and must stay above the rounding of a long sum.
+            self.level_mwh = max(self.level_mwh, step_mwh / _MOST_LEVELS_A_DISPATCHED_STEP)
             energy_mwh = params.initial_energy_mwh + np.cumsum(self.dispatch_mw * step_h)
             self.series["schedule"] = energy_mwh / self.level_mwh
             self.transitions = 0.0

@@ -34,10 +34,16 @@ def require_plannable(
         f"energy_resolution_mwh: {level_mwh:g} gives {span_mwh / level_mwh + 1:.3g} levels, "
         f"with {shift_times:,} shift times and {steps:,} steps too many to plan."
     )
+    coarsest_mwh = min(step_mwh, max(limits_mwh))
+    if step_mwh > MAX_LEVELS_A_STEP * coarsest_mwh:
+        raise InputError(
+            f"power_mw: {params.power_mw:g} is out of all proportion to the energy limits. "
+            "Check the units, or lower it."
+        )
     exponents = range(math.floor(math.log10(level_mwh)), 16)
     for exponent, digit in itertools.product(exponents, (1, 2, 5)):
         coarser_mwh = float(f"{digit}e{exponent}")
-        if coarser_mwh <= step_mwh and transitions(coarser_mwh) < math.inf:
+        if coarser_mwh <= coarsest_mwh and transitions(coarser_mwh) < math.inf:
             raise InputError(f"{problem} A resolution of {coarser_mwh:g} MWh would fit.")
     raise InputError(
         f"{problem} No resolution would fit: shorten horizon_h or max_shift_time_h, "
