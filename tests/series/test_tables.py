@@ -149,6 +149,11 @@ def test_a_wrong_path_or_option_gets_a_hint(file, tmp_path):
         read_table(path, decimals=",")
 
 
+def test_too_many_rows_are_refused_before_they_are_split(file):
+    with pytest.raises(InputError, match="10,500,000 rows"):
+        read_table(file(b"1\n" * 10_500_000))
+
+
 def test_the_limits_hold_also_for_packed_files(file, monkeypatch):
     monkeypatch.setattr(files, "MAX_FILE_BYTES", 1000)
     monkeypatch.setattr(cells, "MAX_CELLS", 100)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.limits import MAX_STEPS
 
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 16_384
@@ -67,8 +68,10 @@ def bare(cell: str) -> str:
 
 
 def check_shape(path: object, rows: int, columns: int) -> None:
-    if columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
+    # Titles and a header come on top of a row for each step.
+    if rows > MAX_STEPS + 100 or columns > MAX_COLUMNS or rows * columns > MAX_CELLS:
         raise InputError(
             f"{path}: has {rows:,} rows of up to {columns:,} columns, beyond the limit of "
-            f"{MAX_CELLS:,} cells or {MAX_COLUMNS:,} columns. Keep only what you need."
+            f"{MAX_STEPS:,} rows, {MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells. "
+            "Keep only what you need."
         )
