@@ -10,7 +10,7 @@ import numpy as np
 
 from mosaik_flex.dlc import Simulator, plan
 from tests.benchmarks.measure import best_seconds, peak_mb
-from tests.dlc.problems import BOILERS, HEATERS, random_day
+from tests.dlc.problems import BOILERS, HEATERS, PEAKS, random_day
 from tests.shared import SHARED
 
 
@@ -31,23 +31,46 @@ def against_exact():
 
 
 def growth():
+    """Over the four shapes of a day, since a single easy day takes next to no time."""
+
+    def seconds(problems):
+        begun = time.process_time()
+        for params in problems:
+            plan(**params)
+        return time.process_time() - begun
+
     for kind in ("payback", "few_controls", "two_groups"):
-        day = random_day(kind, "high", 0)
-        ten = day | {"overload_mw": day["overload_mw"] * 10}
-        tenfold = [group | {"max_controls": 10 * group["max_controls"]} for group in day["groups"]]
-        one_s = best_seconds(lambda day=day: plan(**day), 3)
-        for cap, change in (("each day", {"count_period_h": 24}), ("in all", {"groups": tenfold})):
-            ten_s = best_seconds(lambda params=ten | change: plan(**params), 1)
-            print(f"{kind}, cap {cap}: ten days take {ten_s / one_s:.1f} x one (target: about 10)")
+        tens = [random_day(kind, shape, 0, days=10) for shape in PEAKS]
+        days = [
+            ten | {"overload_mw": ten["overload_mw"][24 * d : 24 * d + 24]}
+            for ten in tens
+            for d in range(10)
+        ]
+        seconds(days[:1])
+        one_s = seconds(days) / 10
+        tenfold = [g | {"max_controls": 10 * g["max_controls"]} for g in tens[0]["groups"]]
+        for cap, change in (
+            ("the cap for each day", {"count_period_h": 24}),
+            ("one tenfold cap", {"groups": tenfold}),
+        ):
+            ratio = seconds([ten | change for ten in tens]) / one_s
+            print(f"{kind}, {cap}: ten days take {ratio:.1f} x one (target: about 10)")
 
 
-def twenty_groups():
+def plan_groups(count, hours):
     day = random_day("two_groups", "high", 0)
     groups = [
         (HEATERS, BOILERS)[i % 2] | {"capacity_mw": 0.05 + 0.01 * i, "max_controls": 4}
-        for i in range(20)
+        for i in range(count)
     ]
-    plan(**day | {"groups": groups})
+    plan(**day | {"groups": groups, "overload_mw": day["overload_mw"][:hours]})
+
+
+def memory():
+    plan_groups(2, 1)
+    least, whole = peak_mb(plan_groups, 2, 1), peak_mb(plan_groups, 20, 24)
+    print(f"a day with 20 groups needs {whole - least:.0f} MB more than an hour with two")
+    print(f"  whole process, with Python and numba: {whole:.0f} MB (target: under 200)")
 
 
 def step_ms(groups, days=20):
@@ -86,5 +109,5 @@ def steps():
 if __name__ == "__main__":
     against_exact()
     growth()
-    print(f"a day with 20 groups: {peak_mb(twenty_groups):.0f} MB at the peak (target: under 200)")
+    memory()
     steps()

@@ -30,11 +30,14 @@ METHODS = {
 
 
 def measure(cases, options):
-    """Each case's loss, and the CPU time of all."""
+    """Each case's loss, and the CPU time of all: the least of five runs, or of a second's worth."""
     plan(**cases[0]["params"], **options)
-    begun = time.process_time()
-    losses = np.array([plan(**case["params"], **options).loss_eur for case in cases])
-    return losses, time.process_time() - begun
+    times = []
+    while len(times) < 5 and sum(times) < 1:
+        begun = time.process_time()
+        losses = np.array([plan(**case["params"], **options).loss_eur for case in cases])
+        times.append(time.process_time() - begun)
+    return losses, min(times)
 
 
 def table():
@@ -62,8 +65,8 @@ def table():
         saving = ((idle[two] - paired) / (idle - optimum)[two]).min() * 100
         (_, default_alone_s), (_, default_paired_s) = results["`default`"]
         cells = [f"{excess[column[~two]].mean():.2f} %" for column in columns]
-        cells += [f"{excess.max():.2f} %", f"{alone_s / default_alone_s:.3g}"]
-        cells += [f"{saving:.1f} %", f"{paired_s / default_paired_s:.3g}"]
+        cells += [f"{excess.max():.2f} %", f"{alone_s / default_alone_s:.2f}"]
+        cells += [f"{saving:.1f} %", f"{paired_s / default_paired_s:.2f}"]
         print(f"| {name} | {' | '.join(cells)} |")
 
 
@@ -87,7 +90,12 @@ def findings():
     for shape in PEAKS:
         plain = losses("payback", shape, method="reduced_wait_states")
         gain = 1 - losses("payback", shape, method="alternative_states") / plain
-        print(f"payback, {shape}: 10 alternatives lower the loss by {gain.mean():.2%} on average")
+        more = losses("payback", shape, method="reduced_wait_states", extra_wait_states=11)
+        print(
+            f"payback, {shape}: 10 alternatives lower the loss by {gain.mean():.2%} on average, "
+            f"11 extra wait states by {(1 - more / plain).mean():.2%} "
+            f"(they raise it on {(more > plain + 1e-6).sum()} of {len(more)} days)"
+        )
 
 
 if __name__ == "__main__":

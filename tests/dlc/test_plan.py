@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.dlc import plan
+from mosaik_flex.dlc import plan, search
+from mosaik_flex.dlc.exact import solve_exactly
 from tests.dlc.checker import all_plans, brute_force, loss_of, replay
 from tests.dlc.problems import BOILERS, HEATERS, random_day, small_problem
 from tests.shared import shared_cases
@@ -48,7 +49,7 @@ def test_exact_proves_the_reference(case):
     result = checked(case["params"], method="exact")
     assert result.loss_eur == pytest.approx(case["optimal_loss_eur"])
     assert result.bound_eur == pytest.approx(case["optimal_loss_eur"])
-    assert result.gap < 1e-6
+    assert result.gap == 0
 
 
 @pytest.mark.parametrize(("groups", "seed"), [(g, s) for g in (1, 2) for s in range(60 // g**2)])
@@ -72,14 +73,29 @@ def test_three_groups_keep_the_rules_and_come_near_the_optimum(seed):
     )
 
 
-def test_exact_finds_what_the_default_misses():
-    # Three groups, of which the default never plans all at once.
-    gains = []
-    for seed in range(40):
-        params = small_problem(seed, groups=3)
-        gains.append(checked(params).loss_eur - checked(params, method="exact").loss_eur)
+def test_exact_finds_what_the_default_misses(monkeypatch):
+    monkeypatch.setattr(search, "WIDTH", 1)
+    problems = [small_problem(seed, groups=3) for seed in range(12)]
+    gains = [checked(p).loss_eur - checked(p, method="exact").loss_eur for p in problems]
     assert min(gains) > -1e-6
     assert max(gains) > 0.01
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("payback", 2488), ("two_groups", 2003), ("two_groups", 2026)]
+)
+def test_on_hard_days_a_much_wider_search_gains_next_to_nothing(kind, seed):
+    params = random_day(kind, "spiky", seed)
+    default, wide = checked(params), checked(params, beam_width=1024).loss_eur
+    whole = wide if kind == "payback" else default.loss_without_control_eur - wide
+    assert default.loss_eur - wide <= 0.001 * whole
+
+
+def test_one_cap_for_several_days_is_no_worse_than_its_share_for_each():
+    params = random_day("two_groups", "high", 0)
+    params["overload_mw"] *= 5
+    pooled = params | {"groups": [group | {"max_controls": 20} for group in params["groups"]]}
+    assert checked(pooled).loss_eur <= checked(params | {"count_period_h": 24}).loss_eur
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -170,6 +186,16 @@ def test_out_of_time_exact_returns_a_plan_and_an_honest_gap(limit_s):
     result = checked(params, method="exact", time_limit_s=limit_s)
     assert 0 <= result.bound_eur < result.loss_eur <= plan(**params).loss_eur
     assert result.gap == pytest.approx(1 - result.bound_eur / result.loss_eur)
+
+
+def test_by_priority_a_proof_for_the_last_group_does_not_hide_a_gap_of_the_first(monkeypatch):
+    def first_runs_out(problem, members, limit_s):
+        return solve_exactly(problem, members, 60 if members[0] else 0)
+
+    monkeypatch.setattr(search, "solve_exactly", first_runs_out)
+    params = random_day("two_groups", "high", 0)
+    params["groups"] = [HEATERS, BOILERS | {"max_controls": 0}]
+    assert checked(params, method="exact", coordination="priority").gap > 0
 
 
 @pytest.mark.parametrize(

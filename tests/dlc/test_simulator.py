@@ -177,6 +177,21 @@ def test_it_controls_where_the_market_pays_most_and_the_multiplier_holds_it_back
     assert controls_in(run(params, 8, inputs | {"multiplier": [2] * 8})) == []
 
 
+def test_it_follows_a_changed_multiplier():
+    group = GENERATOR | {"max_control_min": 15, "max_controls": 1}
+    params = PRICES | {"groups": [group], "time_point_min": 15}
+    inputs = {"forecast": forecast([5, 5, 5, 5, 5, 80, 5, 5], slope=40)}
+    assert controls_in(run(params, 8, inputs | {"multiplier": [1] * 2 + [2] * 6})) == []
+    assert controls_in(run(params, 8, inputs | {"multiplier": [2] * 2 + [0.5] * 6})) == [
+        (0, 75, 15)
+    ]
+
+
+def test_a_negative_multiplier_is_no_reward_for_controlling():
+    inputs = {"forecast": forecast([5] * 8, slope=40), "multiplier": [-100] * 8}
+    assert controls_in(run(PRICES | {"groups": [GENERATOR]}, 8, inputs)) == []
+
+
 def test_it_follows_a_changed_price_forecast():
     group = GENERATOR | {"max_control_min": 15, "max_controls": 1}
     old, new = forecast([0, 0, 0, 90, 0, 0, 0, 0]), forecast([0, 0, 0, 0, 0, 0, 90, 0])
@@ -215,6 +230,12 @@ def test_a_list_that_could_be_either_is_refused_until_the_user_says(count, steps
         run(params, steps)
     assert run(params | {"values_per": "period"}, 5)["baseline[MW]"] == [0, 0, 0, 0, 1]
     assert run(params | {"values_per": "step"}, 5)["baseline[MW]"] == [0, 1, 2, 3, 4]
+
+
+def test_without_overload_mw_prices_that_outlast_the_run_hold_for_a_step_each():
+    prices = {"overload_price_eur_per_mwh": [0, 0, 0, 40] + [0] * 6}
+    log = run(prices | {"groups": [GENERATOR | {"max_controls": 0}], "load_mw": 1}, 8)
+    assert log["loss[EUR]"][3] == log["loss[EUR]"][-1] == pytest.approx(10)
 
 
 def test_inputs_outrank_parameters():

@@ -129,7 +129,8 @@ def _search(
                 future[0, w] += reachable[0, m, t, w]
                 future[1, w] += reachable[1, m, t, w]
         arrived = collect(problem, beam, labels, room, stage, future)
-        kept = select(problem, beam, labels, room, problem.period[t], arrived, future)
+        order = np.argsort(room.rank[:arrived])
+        kept = select(problem, beam, labels, room, problem.period[t], order, future)
         for k in range(kept):
             label = room.kept[k]
             if labels.choice[label] >= 0:

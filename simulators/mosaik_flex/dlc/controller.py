@@ -17,11 +17,13 @@ from mosaik_flex.dlc.memory import require_room
 from mosaik_flex.dlc.outlook import Level, Series, means_between
 from mosaik_flex.dlc.parameters import ControllerParameters
 from mosaik_flex.dlc.schedule import Schedule, market_cost
-from mosaik_flex.dlc.search import NARROW, solve
+from mosaik_flex.dlc.search import MEDIUM, NARROW, solve
 from mosaik_flex.dlc.state import Activity, energy_range, observe
 
 # The mean change of the forecast's prices, as a share of their size, that is worth a new plan.
 _PRICE_CHANGE = 0.2
+# Likewise for the multiplier, which the assessor moves a little in every step.
+_MULTIPLIER_CHANGE = 0.5
 # A full search over several groups, twice a day, would outweigh all the steps between.
 _ROUTINE_WIDTH = 8
 
@@ -89,6 +91,7 @@ class Controller:
         self.due_step = 0
         self.planned_prices: tuple[int, Floats] | None = None
         """The forecast that the plan rests on, and the step at which it begins."""
+        self.planned_multiplier = 1.0
         self.planned_mwh = 0.0
         self.plans = 0
         self.changed_at = -2
@@ -146,6 +149,9 @@ class Controller:
             return stale
         if self.planned_prices is None:
             return True
+        moved = abs(orders.multiplier - self.planned_multiplier)
+        if moved > _MULTIPLIER_CHANGE * max(self.planned_multiplier, 1.0):
+            stale |= bool(orders.forecast.slope_eur_per_mwh_per_mw.any())
         first, prices = self.planned_prices
         old = prices[step - first :]
         new = orders.forecast.price_eur_per_mwh[: max(len(old), self.due_step - step)]
@@ -219,6 +225,7 @@ class Controller:
         market = None
         if forecast is not None:
             self.planned_prices = heard_at, forecast.price_eur_per_mwh
+            self.planned_multiplier = orders.multiplier
             market = partial(self._market_cost, heard_at, forecast, orders.multiplier, edges[-1])
         width = self._width(due, step)
         self.schedule.replan(
@@ -236,9 +243,10 @@ class Controller:
         given = self.params.beam_width
         if not due:
             return min(NARROW, given or NARROW)
-        routine = self.plans > 0 and self.changed_at < step - 1
+        if given is not None or self.plans == 0:
+            return given
         joint = len(self.params.groups) > 1 and self.params.coordination == "joint"
-        return _ROUTINE_WIDTH if routine and joint and given is None else None
+        return _ROUTINE_WIDTH if joint and self.changed_at < step - 1 else MEDIUM
 
     def _market_cost(
         self, heard_at: int, forecast: Forecast, multiplier: float, until: float, origin: int

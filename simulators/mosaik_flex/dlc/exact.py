@@ -18,6 +18,7 @@ class Proof(NamedTuple):
     """None if the time ran out before a plan was found."""
     bound_eur: float
     """No plan has a smaller loss. Minus infinity if the time ran out before one was known."""
+    optimal: bool
 
 
 def solve_exactly(problem: Problem, members: Ints, time_limit_s: float) -> Proof:
@@ -82,6 +83,6 @@ def solve_exactly(problem: Problem, members: Ints, time_limit_s: float) -> Proof
     if result.status > 1:
         raise RuntimeError(f"HiGHS failed on a control plan: {result.message}")
     if result.x is None:
-        return Proof(None, -math.inf)
+        return Proof(None, -math.inf, False)
     bound = result.mip_dual_bound if binaries else result.fun
-    return Proof(candidates[result.x[:binaries] > 0.5], float(bound))
+    return Proof(candidates[result.x[:binaries] > 0.5], float(bound), result.status == 0)

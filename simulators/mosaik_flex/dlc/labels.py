@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
+from mosaik_flex.core.jit import kernel_with
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.dlc.groups import UNLIMITED
 from mosaik_flex.dlc.guide import NO_GUIDE, Guide
 from mosaik_flex.dlc.problem import Problem, period_loss, tie_weight
 
 BUCKETS = 251
+# The kernels allocate nothing, and counting references to their arrays would outweigh their work.
+_IN_PLACE = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Beam(NamedTuple):
@@ -73,7 +75,7 @@ class Room(NamedTuple):
     """By period: what later controls would add if they suited it best."""
 
 
-@kernel
+@kernel_with(**_IN_PLACE)
 def collect(
     problem: Problem, beam: Beam, labels: Labels, room: Room, stage: int, future: Floats
 ) -> int:
@@ -107,9 +109,9 @@ def collect(
     return arrived
 
 
-@kernel
+@kernel_with(**_IN_PLACE)
 def select(
-    problem: Problem, beam: Beam, labels: Labels, room: Room, p: int, arrived: int, future: Floats
+    problem: Problem, beam: Beam, labels: Labels, room: Room, p: int, order: Ints, future: Floats
 ) -> int:
     """Keep the best labels that no other with the same numbers of controls dominates.
 
@@ -120,9 +122,10 @@ def select(
     closed, load, free, count = labels.closed_eur, labels.load_mwh, labels.free, labels.counted
     at_least, at_most, first, size = room.at_least, room.at_most, room.first, room.size
     members, reach = len(beam.members), load.shape[1]
-    size[:] = 0
+    for bucket in range(BUCKETS):
+        size[bucket] = 0
     kept = kinds = 0
-    for i in np.argsort(room.rank[:arrived]):
+    for i in order:
         if room.rank[i] == np.inf:
             break
         label, bucket = room.ids[i], 0
@@ -164,7 +167,7 @@ def select(
     return kept
 
 
-@kernel
+@kernel_with(**_IN_PLACE)
 def extend(
     problem: Problem,
     beam: Beam,

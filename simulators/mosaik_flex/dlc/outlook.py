@@ -86,7 +86,7 @@ def fit_to_run(
     for name, one in series.items():
         if isinstance(getattr(params, name), np.ndarray) and period != 1:
             per = params.values_per or ("step" if name in _PER_STEP else None)
-            per = per or _infer(one.profile, steps, period, 1440 / params.settlement_min)
+            per = per or _infer(one.profile, steps, period, params)
             one = Series(one.profile, period if per == "period" else 1.0)
         grid = replace(clock, time_resolution=clock.time_resolution * one.interval)
         one.profile.require(math.ceil(round(steps / one.interval, 6)), grid)
@@ -95,14 +95,17 @@ def fit_to_run(
 
 
 def _infer(
-    profile: Profile, steps: int, period: float, periods_a_day: float
+    profile: Profile, steps: int, period: float, params: ControllerParameters
 ) -> Literal["step", "period"]:
     count, periods = len(profile.values), math.ceil(round(steps / period, 6))
     if count < min(steps, periods):
         return "step" if steps < periods else "period"
-    as_periods = count == periods or periods <= count == periods_a_day
+    as_periods = count == periods or periods <= count == 1440 / params.settlement_min
     if as_periods != (count == steps):
         return "period" if as_periods else "step"
+    # Only `overload_mw` brings the lists by period of `plan` into a controller.
+    if count >= steps and not as_periods and not isinstance(params.overload_mw, np.ndarray):
+        return "step"
     cover = " and so does not cover the run" if count < steps else ""
     raise InputError(
         f"{profile.name}: the run has {steps} steps and {periods} settlement periods, so it is "

@@ -30,7 +30,10 @@ class Plan:
     overload_mw: Floats
     """What is left in each settlement period. Underload is negative."""
     bound_eur: float | None
-    """From `method="exact"` only: no plan has a smaller loss."""
+    """From `method="exact"` only: no plan has a smaller loss.
+
+    By priority, it is the loss less what each group might still gain, given those before it.
+    """
 
     @property
     def gap(self) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED, Groups, energy_between
 from mosaik_flex.dlc.problem import Problem, build_problem, overrunning, rank_of, tabulate_effects
-from mosaik_flex.dlc.search import search
+from mosaik_flex.dlc.search import MEDIUM, search
 from mosaik_flex.dlc.state import Carry, carry_over, energy_range
 
 TOLERANCE_MWH = 1e-9
@@ -70,7 +70,7 @@ class Schedule:
             costs = np.array([-target]), np.array([above]), np.array([below])
             origin, problem = self._pose(carry, now, edges, *costs)
             problem.cost_eur[np.isfinite(problem.cost_eur)] = 0.0
-            new = search(problem, joint=True) + np.array([0, origin, 0])
+            new = search(problem, True, MEDIUM) + np.array([0, origin, 0])
             controls = np.concatenate([kept[carry.settled], new])
             return energy_between(self.groups.energy_mwh, controls, edges)[0], controls
 

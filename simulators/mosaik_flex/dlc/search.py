@@ -19,6 +19,7 @@ from mosaik_flex.dlc.parameters import Settings
 from mosaik_flex.dlc.problem import Problem, given, loss_of, rank_of
 
 WIDTH = 256
+MEDIUM = 64
 NARROW = 4
 _TOTAL = 8
 """A search for one group has room for so many different counts, unless it needs more."""
@@ -29,6 +30,9 @@ _TEAM = 4
 """Up to so many groups are searched all at once. More are searched in pairs."""
 _ROUNDS = 4
 _BISECTIONS = 8
+_BLUR_PERIODS = 24
+_GUIDE_CELLS = 10**6
+"""The most time points times counts for which a guide follows a large cap count by count."""
 
 
 class _Pass(NamedTuple):
@@ -38,7 +42,7 @@ class _Pass(NamedTuple):
     total: float
     trust: float
     blur: float
-    """As a share of the saving."""
+    """As a share of the saving in `_BLUR_PERIODS`."""
     blur_points: int
 
 
@@ -101,7 +105,8 @@ def _fit(problem: Problem, team: int, width: int | None) -> int:
         return beam_bytes(problem, Beam(members, width, width * (_SMALL_CAP + 1), np.zeros(team)))
 
     if width is None:
-        width = WIDTH
+        # Pairs are a rough way to plan many groups, which a wider search does not mend.
+        width = MEDIUM if 1 < team < len(problem.forced) else WIDTH
         while width > 1 and size(width) > MAX_BYTES:
             width //= 2
     require_room(size(width), "the default method", "Lower beam_width." if width > 1 else "")
@@ -135,7 +140,12 @@ def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) 
         charge[g] = _shadow_price(given(rest, _without(own, [g])), g)
     relaxed = _uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
     guide = find_guide(relaxed, members, own)
+    cells = len(rest.period) * int(rest.max_controls[large].max(initial=0))
+    share = min(_BLUR_PERIODS / (int(problem.period[-1]) + 1), 1.0)
     for one in _PASSES:
+        if one is _PASSES[-1] and charge.any() and cells <= _GUIDE_CELLS:
+            # Charges and counts mislead on different days, so each guides one pass.
+            guide, charge = find_guide(rest, members, own), np.zeros_like(charge)
         loss = rank_of(rest, own)
         beam = Beam(
             members,
@@ -146,7 +156,7 @@ def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) 
             trust=one.trust,
             # With charges, the guide's figure is no bound.
             ceiling_eur=math.inf if charge.any() else loss + problem.tie_eur,
-            blur_eur=one.blur * abs(loss_of(rest, NO_CONTROLS) - loss),
+            blur_eur=one.blur * share * abs(loss_of(rest, NO_CONTROLS) - loss),
             blur_points=one.blur_points,
         )
         if large:
@@ -227,7 +237,7 @@ def _take_turns(problem: Problem, planner: Planner, controls: Ints) -> Ints:
 def _prove(problem: Problem, joint: bool, time_limit_s: float) -> Solution:
     deadline, count = time.monotonic() + time_limit_s, len(problem.forced)
     batches = [list(range(count))] if joint else [[g] for g in range(count)]
-    controls, bound = NO_CONTROLS, -math.inf
+    controls, gap_eur = NO_CONTROLS, 0.0
     for index, members in enumerate(batches):
         rest = given(problem, controls)
         share_s = max(deadline - time.monotonic(), 0.0) / (len(batches) - index)
@@ -236,6 +246,7 @@ def _prove(problem: Problem, joint: bool, time_limit_s: float) -> Solution:
         new = search(rest, True) if joint else _search_one(rest, index, _fit(rest, 1, None))
         if proof.controls is not None:
             new = _replace(rest, new, members, proof.controls)
-        bound = proof.bound_eur + float(problem.cost_eur[tuple(controls.T)].sum())
+        if not proof.optimal:
+            gap_eur += max(loss_of(rest, new) - proof.bound_eur, 0.0)
         controls = np.concatenate([controls, new])
-    return Solution(controls, min(bound, loss_of(problem, controls)))
+    return Solution(controls, loss_of(problem, controls) - gap_eur)
