@@ -34,7 +34,7 @@ class Chp(Parameters):
     tank_kwh: float = Field(default=3.0, gt=0)
     base_loss_w: float = Field(default=11.58, ge=0)
     loss_when_full_w: float = Field(default=4.6, ge=0)
-    max_heat_demand_kw: float = Field(default=None, gt=0, validate_default=True)  # type: ignore[assignment]
+    max_heat_demand_kw: float = Field(default=None, gt=0, validate_default=True)
     longest_minimum_steps: int = Field(default=4, ge=1, le=96)
 
     @field_validator("max_heat_demand_kw", mode="before")
