@@ -1,6 +1,6 @@
 """How good the EV strategies are beside SpiceEV and a hindsight bound.
 
-python -m tests.benchmarks.ev_site_quality [SPICE_EV_CHECKOUT] [--seeds 2]
+python -m tests.benchmarks.ev_site_quality SPICE_EV_CHECKOUT [--seeds 6]
 """
 
 import argparse
@@ -32,49 +32,68 @@ GOALS = {
 
 
 def recorded_cases():
-    print("| case | ours | SpiceEV | bound | missed: ours | SpiceEV |\n|---|---|---|---|---|---|")
+    print("| Case | Ours | SpiceEV | Bound | Gap closed | Missed: ours | SpiceEV |")
     for case in json.loads((SHARED / CASES).read_text(encoding="utf-8")):
         if "objective" in case:
             result = simulate(**arguments_of(case))
             ours = objective(case["check"], result.power_kw, case.get("weights"))
+            theirs, best = case["objective"], case["hindsight_bound"]
+            closed = f"{(theirs - ours) / (theirs - best):.0%}" if theirs > 1.05 * best else ""
             print(
-                f"| {case['name']} | {ours:.2f} | {case['objective']:.2f} "
-                f"| {case['hindsight_bound']:.2f} | {result.missed_departures} "
-                f"| {case['missed_departures']} |"
+                f"| {case['name']} | {ours:.2f} | {theirs:.2f} | {best:.2f} "
+                f"| {closed} "
+                f"| {result.missed_departures} | {case['missed_departures']} |"
             )
 
 
-def random_depots(peer, seeds, options):
-    print("\nRandom depots: objective (missed departures), as means over the seeds")
-    for kind, settings in KINDS.items():
-        for strategy, (check, weigh) in GOALS.items():
-            rows = []
-            for seed in range(seeds):
-                scenario = depot(seed, **settings)
-                ours = simulate(scenario, strategy, options)
-                weights = weigh(ours.connectors["GC1"])
-                best = bound(scenario, check, weights, v2g=not check.startswith("peak"))
-                if best is None:
-                    continue
-                row = [objective(check, ours.power_kw, weights), ours.missed_departures, best]
-                power_kw, missed = peer.run(scenario, strategy, options) if peer else (None, np.nan)
-                theirs = np.nan if power_kw is None else objective(check, power_kw, weights)
-                rows.append([*row, theirs, missed])
-            line = "ours {:7.2f} ({:.1f})  bound {:7.2f}  SpiceEV {:7.2f} ({:.1f})"
-            print(f"{kind:8}{strategy:18}", line.format(*np.mean(rows, axis=0)), flush=True)
+def planners(peer, depots, options):
+    """SpiceEV is slow, so it runs only where we miss a departure or 5 % of the bound."""
+    for strategy, (check, weigh) in GOALS.items():
+        near = better = missed = 0
+        for scenario in depots:
+            result = simulate(scenario, strategy, options)
+            weights = weigh(result.connectors["GC1"])
+            ours = objective(check, result.power_kw, weights)
+            best = bound(scenario, check, weights, v2g=not check.startswith("peak"))
+            missed += result.missed_departures
+            if ours <= 1.05 * best + 1e-6 and not result.missed_departures:
+                near += 1
+                continue
+            power_kw, theirs_missed = peer.run(scenario, strategy, options)
+            is_lower = power_kw is not None and ours <= objective(check, power_kw, weights)
+            better += is_lower and result.missed_departures <= theirs_missed
+        print(
+            f"{strategy}: {near} of {len(depots)} within 5 % of the bound, {better} more "
+            f"better than SpiceEV, {missed} departures missed",
+            flush=True,
+        )
+
+
+def rules(peer, depots):
+    for strategy in ("greedy", "balanced", "distributed"):
+        gaps_kw = [
+            np.abs(
+                simulate(scenario, strategy).power_kw - peer.run(scenario, strategy, {})[0]
+            ).max()
+            for scenario in depots
+        ]
+        print(f"{strategy}: at most {max(gaps_kw):.4f} kW from SpiceEV (target: 0.01)", flush=True)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout", type=Path, nargs="?", help="a checkout of SpiceEV 1.1")
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("checkout", type=Path, help="a checkout of SpiceEV 1.1")
+    parser.add_argument("--seeds", type=int, default=6, help="random depots of each kind")
     arguments = parser.parse_args()
+    peer = Peer(arguments.checkout)
     recorded_cases()
+    seeds = range(10, 10 + arguments.seeds)
+    depots = [depot(seed, **settings) for settings in KINDS.values() for seed in seeds]
+    rules(peer, depots)
     with tempfile.TemporaryDirectory() as folder:
         windows = Path(folder, "windows.json")
         windows.write_text(json.dumps(TIME_WINDOWS))
-        peer = arguments.checkout and Peer(arguments.checkout)
-        random_depots(peer, arguments.seeds, {"time_windows": str(windows)})
+        planners(peer, depots, {"time_windows": str(windows)})
 
 
 if __name__ == "__main__":

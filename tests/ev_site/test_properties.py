@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mosaik_flex.ev_site import simulate
-from tests.ev_site.depots import START, TIME_WINDOWS, awkward_site, depot
+from tests.ev_site.depots import START, TIME_WINDOWS, awkward_site, depot, signal
 from tests.ev_site.hindsight import bound, objective
 from tests.ev_site.twins import slow_step_kw
 
@@ -146,3 +146,34 @@ def test_random_depots_come_near_the_hindsight_bound(strategy, check, share, set
         best = bound(scenario, check, weights)
         assert result.missed_departures == 0
         assert best - 1e-4 <= objective(check, result.power_kw, weights) <= share * best + 0.01
+
+
+@pytest.mark.parametrize(("strategy", "kind"), VARIANTS[2:3] + VARIANTS[4:])
+def test_odd_curves_losses_and_minimum_powers_cost_no_departure(strategy, kind):
+    """With room at the connector, a stay that begins empty is served if full power serves it."""
+    for seed in (5, 7, 16, 30, 39):
+        scenario = awkward_site(seed)
+        for connector in scenario["components"]["grid_connectors"].values():
+            connector["max_power"] = 900
+        for each in scenario["events"]["grid_operator_signals"]:
+            del each["max_power"]
+        for arrival in scenario["events"]["vehicle_events"][::2]:
+            arrival["update"]["soc_delta"] = -1
+        fewest = simulate(scenario, "greedy", OPTIONS | {"PRICE_THRESHOLD": 1}).missed_departures
+        result = simulate(scenario, strategy, OPTIONS | {"LOAD_STRAT": kind})
+        assert result.missed_departures <= fewest, seed
+
+
+def test_a_collective_schedule_is_followed_as_closely_as_hindsight_allows():
+    for seed in range(3):
+        scenario = depot(seed, days=1)
+        site = simulate(scenario).connectors["GC1"]
+        # The fleet's energy, on a ramp from 22:00 to 5:00.
+        ramp = np.pad(np.arange(28.0), (40, 28))
+        target_kw = site.power_kw - site.vehicles_kw + ramp * site.vehicles_kw.sum() / ramp.sum()
+        signals = [signal(step / 4, target=kw) for step, kw in enumerate(target_kw)]
+        scenario["events"]["grid_operator_signals"] = signals
+        result = simulate(scenario, "schedule")
+        best = bound(scenario, "schedule_deviation", target_kw)
+        assert result.missed_departures == 0
+        assert objective("schedule_deviation", result.power_kw, target_kw) <= 1.05 * best + 0.1

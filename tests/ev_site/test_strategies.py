@@ -213,3 +213,12 @@ def test_a_run_beyond_a_week_plans_as_well_as_its_first_days():
     short = long | {"scenario": long["scenario"] | {"n_intervals": 3 * 96}}
     powers = [simulate(site, "balanced_market").power_kw[:96] for site in (long, short)]
     assert powers[0] == pytest.approx(powers[1])
+
+
+def test_peak_load_window_uses_free_room_while_others_may_arrive_at_a_tight_connector():
+    windows = peak_windows("12:00", "14:00")
+    tight = small_site((0, 4, 12), (2, 4, 12), rating_kw=10, load=[6, 0, 0, 0])
+    result = simulate(tight, "peak_load_window", windows)
+    assert (result.power_kw[:2].max(), result.power_kw.sum()) == pytest.approx((6, 30), abs=0.01)
+    roomy = small_site((0, 4, 12), (2, 4, 12), load=[6, 1, 0, 0])
+    assert power(roomy, "peak_load_window", **windows) == kw(6, 1, 12, 12)

@@ -35,8 +35,8 @@ class Overrides:
         Beyond the given values, the input is expected to repeat the day before, or else to hold.
         """
         step = self._site.step
-        names = (field, _COMPANIONS[field]) if field in _COMPANIONS else (field,)
         if field not in self._originals:
+            names = (field, _COMPANIONS.get(field, field))
             self._originals.update({name: self._columns[name].copy() for name in names})
         since = self._since.setdefault((field, index), step)
         self._renewed.add((field, index))
@@ -50,8 +50,8 @@ class Overrides:
             for first in range(max(given, since + self._day), end, self._day):
                 last = min(first + self._day, end)
                 row[first:last] = row[first - self._day : last - self._day]
-        if field in _COMPANIONS:
-            self._columns[names[1]][index, step:end] = row[step:end] if field == "load_kw" else 0
+        if companion := _COMPANIONS.get(field):
+            self._columns[companion][index, step:end] = row[step:end] if field == "load_kw" else 0
 
     def set_forecast(self, forecast: Forecast, multiplier: float) -> None:
         """Plan on the market's prices, which feed-in earns too."""

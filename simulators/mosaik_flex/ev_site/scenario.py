@@ -43,11 +43,13 @@ class Scenario:
 
 def read_scenario(source: ScenarioSource, clock: Clock | None = None) -> Scenario:
     """Read a file or a dict. The paths in a dict count from the working folder."""
-    if not isinstance(source, str | os.PathLike | Mapping):
+    if isinstance(source, Mapping):
+        path, content = Path("scenario"), source
+    elif isinstance(source, str | os.PathLike):
+        path, content = Path(source), _read_file(Path(source))
+    else:
         raise InputError(f"scenario: is {source!r:.60}. Give the path of a JSON file, or a dict.")
-    is_file = not isinstance(source, Mapping)
-    path = Path(source) if not isinstance(source, Mapping) else Path("scenario")
-    document = Document.parse(_read_file(path) if is_file else source, str(path))
+    document = Document.parse(content, str(path))
     try:
         return _lay_out(document, path.parent, clock)
     except InputError as error:

@@ -40,8 +40,8 @@ class Part(Parameters):
 class Losses(Parameters):
     """For each interval of the scenario: per cent of the charge, per cent of the capacity, kWh."""
 
-    relative: float = Field(0, ge=0, le=100)
-    fixed_relative: float = Field(0, ge=0, le=100)
+    relative: float = Field(default=0, ge=0, le=100)
+    fixed_relative: float = Field(default=0, ge=0, le=100)
     fixed_absolute: Kw = 0
 
 

@@ -117,7 +117,8 @@ def _sample(series: Values, steps: Steps, folder: Path) -> tuple[Floats, Floats]
     since_s = np.arange(steps.count) * steps.step_s - steps.seconds(series.start_time)
     index = np.floor(since_s / series.step_duration_s + 1e-9)
     is_covered = (index >= 0) & (index < len(values))
-    return np.append(values, 0.0)[np.where(is_covered, index, -1).astype(int)], is_covered * 1.0
+    rows = np.where(is_covered, index, -1).astype(int)
+    return np.append(values, 0.0)[rows], is_covered.astype(np.float64)
 
 
 def _weekly_mean(load_kw: Floats, is_covered: Floats, steps: Steps) -> Floats:

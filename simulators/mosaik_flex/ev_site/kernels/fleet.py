@@ -125,6 +125,17 @@ def self_discharge(unit: Record, soc: float) -> float:
 
 
 @kernel
+def _due_soc(state: State, unit: Record, later_steps: int, lost: float) -> float:
+    """The state of charge to reach in this step, if each later one charges fully and loses that."""
+    step_h, soc = state.status[0].step_h, unit.desired_soc + lost
+    if lost == 0:
+        return latest_soc(state.points, unit, soc, unit.station_kw, later_steps * step_h)
+    for _ in range(min(later_steps, state.status[0].day_steps)):
+        soc = latest_soc(state.points, unit, soc, unit.station_kw, step_h) + lost
+    return soc
+
+
+@kernel
 def assess_units(state: State, connector: Record, step: int) -> None:
     """Find the range of power of each unit at a connector, and how urgent its need is."""
     step_h = state.status[0].step_h
@@ -153,9 +164,7 @@ def assess_units(state: State, connector: Record, step: int) -> None:
         lacking = unit.desired_soc + lost * steps - unit.soc
         unit.slack = _BATTERY_SLACK / 2 - lacking
         if lacking > 0 or unit.can_discharge:
-            hours = (steps - 1) * step_h
-            latest = latest_soc(state.points, unit, unit.desired_soc + lost, unit.station_kw, hours)
-            must_kw = power_for(unit, latest + lost * (steps - 1) - unit.soc, step_h)
+            must_kw = power_for(unit, _due_soc(state, unit, steps - 1, lost) - unit.soc, step_h)
             unit.must_kw = min(max(must_kw, unit.least_kw), unit.most_kw)
             if lacking > 0 and unit.most_kw > 0:
                 unit.slack = min(unit.slack, 1 - must_kw / unit.most_kw)

@@ -15,15 +15,21 @@ from mosaik_flex.ev_site.kernels.records import (
 # Costs of very different size act as ranks: a smaller one only breaks the ties of a larger one.
 _TIE = 1e-4
 _IN_WINDOW, _WAITING_IN_WINDOW, _OUTSIDE_WINDOW, _PEAK_OUTSIDE_WINDOW = 0.1, 0.05, 1.0, 0.05
-_OFF_PEAK, _UNDER_PEAK, _KEPT_FOR_PEAK, _OVER_PEAK = 1e-4, 2e-3, 3e-3, 1e-2
+_OFF_PEAK, _UNDER_PEAK, _KEPT_FOR_OTHERS = 1e-4, 2e-3, 2.5e-3
+_KEPT_FOR_PEAK, _OVER_PEAK = 3e-3, 1e-2
 _CAP_MARGIN = 2e-3
 """Plans stay this share below the cap, as they approach it from above."""
 _STEEPNESS = 4 / _CAP_MARGIN
 
 
 @kernel
-def price_slots(slots: Records, moments: Records, connector: Record, count: int) -> float:
-    """Give each slot its costs, and return their order of magnitude. `moments` begin now."""
+def price_slots(
+    slots: Records, moments: Records, connector: Record, count: int, own_share: float
+) -> float:
+    """Give each slot its costs, and return their order of magnitude. `moments` begin now.
+
+    `own_share` is how much of the room ahead the known vehicles should count on.
+    """
     scale = 1.0
     if connector.strategy == MARKET:
         scale = 1e-3
@@ -46,6 +52,10 @@ def price_slots(slots: Records, moments: Records, connector: Record, count: int)
                 slot.knee_kw = connector.peak_kw
                 slot.low, slot.low_slope = _UNDER_PEAK, _UNDER_PEAK / max(connector.peak_kw, 1.0)
                 slot.high, slot.high_slope = _OVER_PEAK, 1.0
+            elif own_share < 1 and ahead > 0 and 0 <= slot.base_kw < slot.cap_kw:
+                # Room under the peak is free now, and later arrivals could not make up for it.
+                slot.knee_kw = slot.base_kw + own_share * (slot.cap_kw - slot.base_kw)
+                slot.low, slot.high = _OFF_PEAK, _KEPT_FOR_OTHERS
         elif slot.window == 1:
             slot.high = _IN_WINDOW
             if connector.strategy != FLEX_BALANCED:

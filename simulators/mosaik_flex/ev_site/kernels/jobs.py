@@ -18,6 +18,9 @@ from mosaik_flex.ev_site.kernels.records import (
     kernel,
 )
 
+_CAUTION = 2.0
+"""An unknown vehicle may need that many times the room of a known one."""
+
 
 @kernel
 def list_jobs(state: State, index: int, step: int, count: int) -> int:
@@ -71,6 +74,22 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
                     is_open = is_open and is_here
                     leaves, station_kw, discharges = max(ends, leaves), station.max_kw, False
     return jobs
+
+
+@kernel
+def own_share(state: State, index: int) -> float:
+    """The share of a connector that its vehicles can count on, if all others may yet arrive."""
+    connector = state.connectors[index]
+    present = connector.first_battery - connector.first
+    if connector.knows_vehicles or present == 0:
+        return 1.0
+    away = vacant = 0
+    for member in range(len(state.units)):
+        away += state.units[member].connector == NOWHERE
+    for number in range(len(state.stations)):
+        station = state.stations[number]
+        vacant += station.connector == index and station.occupants == 0
+    return present / (present + _CAUTION * min(away, vacant))
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, soc_change
 from mosaik_flex.ev_site.kernels.goals import price_slots, weigh_job
-from mosaik_flex.ev_site.kernels.jobs import list_jobs
+from mosaik_flex.ev_site.kernels.jobs import list_jobs, own_share
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum
 from mosaik_flex.ev_site.kernels.records import (
     FLEX_GREEDY,
@@ -65,7 +65,8 @@ def _has_news(state: State, index: int, step: int, count: int) -> bool:
 @kernel
 def _replan(state: State, index: int, step: int, count: int) -> None:
     connector, width = state.connectors[index], state.plan.shape[1]
-    scale = price_slots(state.slots, state.timeline[index, step:], connector, count)
+    moments = state.timeline[index, step:]
+    scale = price_slots(state.slots, moments, connector, count, own_share(state, index))
     jobs = list_jobs(state, index, step, count)
     # These serve vehicles in an order, which a newcomer upsets.
     afresh = connector.reordered and connector.strategy in (FLEX_GREEDY, FLEX_NEEDY)
