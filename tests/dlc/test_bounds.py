@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from mosaik_flex.dlc.beam import _bound_future
+from mosaik_flex.dlc.beam import _bound_future, search_below
 from mosaik_flex.dlc.exact import solve_exactly
 from mosaik_flex.dlc.groups import NO_CONTROLS, tabulate_groups
 from mosaik_flex.dlc.guide import find_guide
+from mosaik_flex.dlc.labels import Beam
 from mosaik_flex.dlc.parameters import PlanParameters
 from mosaik_flex.dlc.planning import pose
 from mosaik_flex.dlc.problem import loss_of
@@ -61,3 +62,16 @@ def test_highs_finds_the_optimum_without_the_default_search(groups, seed):
     assert proof.optimal
     assert loss_of(problem, proof.controls) == pytest.approx(optimum)
     assert proof.bound_eur == pytest.approx(optimum, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_guide_never_prunes_the_optimum_across_count_periods(seed):
+    params = small_problem(seed, 2)
+    params["count_period_h"] = (2 + seed % 3) * params["time_point_min"] / 60
+    params["groups"] = [group | {"max_controls": 1} for group in params["groups"]]
+    problem, members = posed(params)
+    guide, optimum = find_guide(problem, members, NO_CONTROLS), brute_force(params)
+    beam = Beam(members, 500, 2000, np.zeros(2), guide=guide, trust=1.0, ceiling_eur=optimum + 1e-6)
+    controls = search_below(problem, beam)
+    assert controls is not None
+    assert loss_of(problem, controls) == pytest.approx(optimum)

@@ -91,6 +91,13 @@ def test_on_hard_days_a_much_wider_search_gains_next_to_nothing(kind, seed):
     assert default.loss_eur - wide <= 0.001 * whole
 
 
+def test_days_planned_together_are_no_worse_than_apart():
+    params = random_day("two_groups", "high", 1, days=3) | {"count_period_h": 24}
+    days = np.reshape(params["overload_mw"], (3, 24)).tolist()
+    apart = sum(plan(**params | {"overload_mw": day}).loss_eur for day in days)
+    assert checked(params).loss_eur <= 1.0001 * apart
+
+
 def test_one_cap_for_several_days_is_no_worse_than_its_share_for_each():
     params = random_day("two_groups", "high", 0)
     params["overload_mw"] *= 5
@@ -235,6 +242,8 @@ def test_a_bad_group_is_refused_by_name(group, message):
         ({"overload_mw": 1}, "overload_mw: give a list"),
         ({"overload_price_eur_per_mwh": [1, -2]}, r"overload_price_eur_per_mwh\[1\]: is -2"),
         ({"underload_price_eur_per_mwh": [1]}, "underload_price_eur_per_mwh: .* list of 2"),
+        ({"overload_price_eur_per_mwh": 1e25}, "overload_price_eur_per_mwh.*Check their units"),
+        ({"groups": [GENERATOR | {"capacity_mw": 1e30}]}, "capacity_mw.*Check their units"),
         ({"groups": []}, "groups: .*at least 1"),
         ({"method": "exakt"}, "method: 'exakt' is not known. Did you mean 'exact'"),
         ({"alternatives": 3}, "alternatives: has no effect with method 'default'"),

@@ -44,6 +44,7 @@ class Labels(NamedTuple):
     free: Ints
     """By member: the first time point at which it may begin a control."""
     counted: Ints
+    """By member: its controls in the count period of that time point."""
     node: Ints
     choice: Ints
     """The control that the label adds to the plan in `node`, or -1."""
@@ -197,6 +198,8 @@ def extend(
             cost += problem.tie_eur * tie_weight(points, options, t, option)
             ready = min(t + problem.busy[g, option], points)
             chosen = (g * points + t) * options + option
+        counts = option >= 0 and cap < UNLIMITED
+        same_day = ready == points or day[g, ready] == day[g, t]
         shift = reach if ready == points else period[ready] - p
         for w in range(reach):
             added[w] = effect[g, t, option, w] if option >= 0 else 0.0
@@ -225,14 +228,10 @@ def extend(
             then, turn = points, 0
             for m in range(len(team)):
                 free[child, m] = ready if m == member else free[label, m]
+                count[child, m] = count[label, m]
                 if free[child, m] < then:
                     then, turn = free[child, m], m
-            for m in range(len(team)):
-                count[child, m] = count[label, m] + (
-                    m == member and chosen >= 0 and cap < UNLIMITED
-                )
-                if then < points and day[team[m], then] != day[team[m], t]:
-                    count[child, m] = 0
+            count[child, member] = (count[label, member] + counts) * same_day
             closing = len(over) - p if then == points else period[then] - p
             total = closed[label] + cost
             for w in range(min(closing + reach, len(over) - p)):

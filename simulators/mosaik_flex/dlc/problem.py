@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.jit import kernel
 from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.dlc.groups import Groups, energy_until
@@ -11,6 +12,8 @@ from mosaik_flex.dlc.memory import require_room
 
 # Times the size of the loss: far above rounding errors, and far below any real difference.
 _TIE = 1e-12
+# HiGHS takes 1e20 for infinite.
+_MAX_LOSS_EUR = 1e18
 
 
 class Problem(NamedTuple):
@@ -54,6 +57,11 @@ def build_problem(
     cost = np.where(exists, groups.control_cost_eur[:, None], np.inf)
     largest = np.abs(overload_mwh) + np.abs(groups.energy_mwh).max()
     scale = largest @ np.maximum(overload_price, underload_price)
+    if not scale < _MAX_LOSS_EUR:
+        raise InputError(
+            "overload_mw, capacity_mw, overload_price_eur_per_mwh and underload_price_eur_per_mwh "
+            f"allow a loss of more than {_MAX_LOSS_EUR:g} EUR. Check their units."
+        )
     beyond = np.zeros(reach)
     return Problem(
         overload_mwh=np.concatenate([overload_mwh, beyond]),
