@@ -69,6 +69,20 @@ def test_an_export_is_read(file, day, header, pattern, unit):
     assert (brief(series), series.unit) == (meaning, unit)
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        (";kW;ct/kWh", "Zeit;Last;Preis"),
+        ("Unit;kW;ct/kWh", "Zeit;Last;Preis"),
+        ("Zeit;Last;Preis", "Einheit;kW;ct/kWh", "Quelle;Zähler;Börse"),
+    ],
+)
+def test_names_and_units_may_stand_in_any_row_of_the_header(file, header):
+    lines, meaning = export(FROM + ";1;{v}")
+    series = read_series(file(*header, *lines), "Preis", BERLIN)
+    assert (brief(series), series.unit) == (meaning, "ct/kWh")
+
+
 def test_a_footer_tells_the_zone_and_a_columns_unit(file):
     lines, meaning = export(IN_UTC + ",{v},1")
     footer = ("P: PV power (W)", "G: Irradiance (W/m2)", "All times are in UTC")

@@ -66,6 +66,10 @@ class Columns:
                     f"{self.source.file}: the column {wanted!r} is ambiguous: it fits {listed}. "
                     "Give more of the name, or the column's number."
                 )
+        # Of a header of several rows, any may hold the names.
+        found = [i for i in range(1, len(layout.names)) if folded in map(_fold, layout.above(i))]
+        if len(found) == 1 and not wanted.isdigit():
+            return found[0]
         if wanted.isdecimal() and len(wanted) < 6 and 1 <= int(wanted) <= len(layout.names):
             return int(wanted) - 1
         hint = " If the names look wrong, set `encoding`." if layout.rows.code_page_assumed else ""
@@ -130,6 +134,7 @@ class Columns:
                     raise column.refuse(
                         text, f"differs from {texts[0]!r}. Use one unit, or pick rows by `where`."
                     )
+        unit = unit or next(filter(None, map(_plain_unit, layout.above(index))), None)
         in_titles = {find_unit(title, marked_only=True) for title in layout.titles} - {None}
         return unit or (in_titles.pop() if len(in_titles) == 1 else None)
 
@@ -147,9 +152,7 @@ class Columns:
         if _UNIT_NAME.fullmatch(self.layout.names[index]):
             return True
         cells = self.layout.sample(index) if self.layout.kinds[index] == "text" else []
-        # A lone W is as often a meter's flag for a true value.
-        units = [parse_unit(cell) if len(cell) > 1 else None for cell in cells]
-        return bool(units) and all(unit and unit.quantity != "other" for unit in units)
+        return bool(cells) and all(map(_plain_unit, cells))
 
     def _keep(self, name: str, wanted: str) -> None:
         layout, cells = self.layout, self.layout.cells(self.find(name))
@@ -161,6 +164,12 @@ class Columns:
             )
         body, lines = [layout.body[r] for r in rows], [layout.lines[r] for r in rows]
         self.layout = replace(layout, body=body, lines=lines)
+
+
+def _plain_unit(cell: str) -> Unit | None:
+    """A unit that needs no word to mark it as one. A lone W is as often a meter's flag."""
+    unit = parse_unit(cell.strip("[]()")) if len(cell) > 1 else None
+    return unit if unit and unit.quantity != "other" else None
 
 
 def _fold(text: str) -> str:

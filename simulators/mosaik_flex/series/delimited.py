@@ -76,7 +76,7 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
     """The separator that leaves the largest share of cells as numbers and times."""
     sample = [line[:_SAMPLE_LENGTH] for line in _sample(lines)]
     top = [line[:_SAMPLE_LENGTH] for line in lines[:_SAMPLE_LINES] if line.strip()]
-    scores = {}
+    scores: dict[str, float] = {}
     under_header, untidy = set(), set()
     for separator in ("\t", ";", ",", "|", _NONE, " "):
         if separator == " ":

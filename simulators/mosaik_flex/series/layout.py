@@ -42,6 +42,11 @@ class Layout:
     def cells(self, index: int) -> list[str]:
         return [_at(row, index) for row in self.body]
 
+    def above(self, index: int) -> list[str]:
+        """A column's cells in those titles that say something of every column."""
+        rows = ([cell.strip() for cell in title.split("\t")] for title in self.titles)
+        return [row[index] for row in rows if len(row) == len(self.names) > 1 and all(row[1:])]
+
     def sample(self, index: int, count: int = _SAMPLE_ROWS) -> list[str]:
         """Cells with a value, from all over a column."""
         cells = (_at(row, index) for row in self.body[:: max(len(self.body) // count, 1)])
@@ -87,7 +92,7 @@ def find_layout(path: object, rows: Rows) -> Layout:
     notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
     if skipped := len(set(filled) - set(kept)) - len(header):
         notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
-    titles = ["\t".join(row).strip()[:_LONGEST_NAME] for row in cells[:top] + cells[last:]]
+    titles = ["\t".join(row).rstrip()[:_LONGEST_NAME] for row in cells[:top] + cells[last:]]
     kinds = _kinds(body)[:width]
     kinds.extend("empty" for _ in range(width - len(kinds)))
     return Layout(rows, names, labels, kinds, titles, body, lines, notes)
