@@ -12,7 +12,7 @@ from mosaik_flex.recorder import read_results
 
 START = "2024-06-03T00:00:00Z"
 
-config = {
+config: mosaik.SimConfig = {
     "csv": {"python": "mosaik_csv:CSV"},
     "load_shift": {"python": "mosaik_flex.load_shift:Simulator"},
     "ev_site": {"python": "mosaik_flex.ev_site:Simulator"},

@@ -13,7 +13,7 @@ START = "2024-06-03T00:00:00Z"
 # Made up: one value for each quarter hour, high in the morning and in the evening.
 WAVE = [-math.cos(4 * math.pi * (step - 4) / 96) for step in range(2 * 96)]
 
-config = {name: {"python": f"mosaik_flex.{name}:Simulator"} for name in PLUGINS}
+config: mosaik.SimConfig = {name: {"python": f"mosaik_flex.{name}:Simulator"} for name in PLUGINS}
 with mosaik.World(config) as world:
     portfolio = world.start("load_shift", start_date=START).Portfolio(
         power_mw=1.0, energy_limit_up_mwh=2.0, energy_limit_down_mwh=2.0, max_shift_time_h=6

@@ -12,7 +12,7 @@ HOURLY = {"start_date": "2024-06-03T00:00:00Z", "step_size": 3600}
 # Made up, in EUR/MWh.
 PRICES = [70, 60, 55, 55, 60, 80, 110, 120, 95, 60, 30, 10, 0, 5, 20, 45, 80, 130, 160, 140]
 
-config = {
+config: mosaik.SimConfig = {
     "grid": {"python": GRID},
     "load_shift": {"python": "mosaik_flex.load_shift:Simulator"},
     "dlc": {"python": "mosaik_flex.dlc:Simulator"},

@@ -144,13 +144,13 @@ def _appliances(net: Net, parts: dict[str, slice]) -> tuple[Ints, Ints, Ints, Fl
         weight = sign * (table.scaling * table.in_service).to_numpy(np.float64)
         rest = np.ones((2, len(table)))
         if name == "load":
-            for letter, kind in (("z", "const_impedance"), ("i", "const_current")):
+            for letter, law in (("z", "const_impedance"), ("i", "const_current")):
                 columns = [f"const_{letter}_p_percent", f"const_{letter}_q_percent"]
                 share = table[columns].fillna(0).to_numpy(np.float64).T / 100
                 rest -= share
                 if share.any():
                     groups.append(
-                        (bus, element, np.full(len(bus), LoadGenType[kind]), weight * share)
+                        (bus, element, np.full(len(bus), LoadGenType[law]), weight * share)
                     )
         groups.append((bus, element, np.full(len(bus), LoadGenType.const_power), weight * rest))
     bus = np.arange(len(net.bus))

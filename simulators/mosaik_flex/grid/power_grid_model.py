@@ -92,8 +92,8 @@ class _Solver:
         if table == "ext_grid":
             return self._rows("source")[field]
         element = self._appliances.element
-        power = np.bincount(element, self._rows("sym_load")[field][-len(element) :])
-        return power[self._parts[table]] * (1 if table == "load" else -1)
+        summed: Any = np.bincount(element, self._rows("sym_load")[field][-len(element) :])
+        return summed[self._parts[table]] * (1 if table == "load" else -1)
 
     def _rows(self, component: str) -> Any:
         if component not in self._components:
@@ -103,6 +103,4 @@ class _Solver:
         return self._results[component]
 
     def _calculate(self) -> None:
-        self._results = self._model.calculate_power_flow(
-            output_component_types=self._components  # type: ignore[call-overload]
-        )
+        self._results = self._model.calculate_power_flow(output_component_types=self._components)
