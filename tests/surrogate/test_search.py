@@ -104,3 +104,18 @@ def test_bad_arguments_are_named():
         load("bess").cheapest([0.5], PRICES, beam_width=0)
     with pytest.raises(InputError, match="target_kw 3, heat_demand_kw 2"):
         load("chp_hwt").follow(CHP, [0, 0, 0], [0.1, 0.1])
+
+
+def test_on_a_steep_slope_small_powers_are_found():
+    prices, slope = PRICES[:48], 500_000
+    power = load("bess").cheapest([0.5], prices, price_slope_eur_per_mwh_per_mw=slope).power_kw[0]
+
+    def cost(power):
+        return (prices + slope * power / 1000) @ power
+
+    def charges(power):
+        return 0.5 + np.cumsum(np.where(power > 0, 0.94 * power, power / 0.94)) / 4
+
+    # Without whole hundredths of a kW, so a little better than any profile.
+    bound = minimize(cost, np.zeros(48), constraints={"type": "ineq", "fun": charges}).fun
+    assert 0.9 <= cost(power) / bound <= 1

@@ -132,4 +132,4 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
 def test_without_jax_it_says_what_to_install(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "jax", None)
     assert train("bess", "--out", tmp_path / "model.npz") == 2
-    assert "pip install 'mosaik-flex[train]'" in capsys.readouterr().err
+    assert "pip install '.[train]'" in capsys.readouterr().err

@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if not (find_spec("jax") and find_spec("optax")):
-        raise InputError("Training needs JAX and Optax. Run: pip install 'mosaik-flex[train]'")
+        raise InputError("Training needs JAX and Optax. In the checkout: pip install '.[train]'")
 
     import numpy as np
 

@@ -44,11 +44,18 @@ def relocate(table: Table, folder: Path, move: Move, place: str) -> Table:
 
         with problems.at(place):
             table = relocate_site(table, checked, folder)
-    elif table.get("plugin") == "surrogate" and Path(str(table.get("model"))).suffix:
+    elif table.get("plugin") == "surrogate" and _is_model_file(str(table.get("model")), folder):
         table["model"] = moved(str(table["model"]), f"{place}.model")
     if problems.lines:
         raise problems.error()
     return table
+
+
+def _is_model_file(name: str, folder: Path) -> bool:
+    """Other names are left to the surrogate, which offers the nearest bundled one."""
+    from mosaik_flex.surrogate.description import CONFIGURATIONS
+
+    return name not in CONFIGURATIONS and bool(Path(name).suffix or (folder / name).is_file())
 
 
 def _is_path(key: str, value: Any, place: str) -> bool:

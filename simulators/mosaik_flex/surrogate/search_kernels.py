@@ -40,6 +40,18 @@ class Costs(NamedTuple):
     quadratic: Floats
 
 
+class _Wishes(NamedTuple):
+    """An action for each run."""
+
+    calmest: Ints
+    cheapest: Ints
+    usual: Ints
+    """The cheapest, if stored energy is worth the mean price."""
+    least: Ints
+    """Likewise at the lowest and the highest price, or 0. Actions beyond these hardly pay."""
+    most: Ints
+
+
 class _Nodes(NamedTuple):
     """Partial profiles."""
 
@@ -81,8 +93,7 @@ def _branch(
     parents: range,
     tried: int,
     scatter: bool,
-    favourites: Ints,
-    calmest: Ints,
+    wishes: _Wishes,
     children: _Nodes,
     count: int,
 ) -> int:
@@ -94,15 +105,19 @@ def _branch(
             start, stop = stretch(runs[index], outputs, lane, cut)
             if start == stop:
                 continue
-            sibling = count
-            for option in range(-2, tried + scatter):
+            sibling, first = count, -2
+            favourites = wishes.usual[index], wishes.calmest[index], wishes.cheapest[index]
+            low, high = start, stop - 1
+            if tried == len(_SHARES):
+                first, ends = -3, (wishes.least[index], wishes.most[index])
+                low, high = min(max(min(ends), low), high), min(max(max(ends), low), high)
+            for option in range(first, tried + scatter):
                 if option < 0:
-                    wish = calmest[index] if option == -2 else favourites[index]
-                    action = min(max(wish, start), stop - 1)
+                    action = min(max(favourites[option + 3], start), stop - 1)
                 elif option < tried:
-                    action = start + int(_SHARES[option] * (stop - 1 - start))
+                    action = low + int(_SHARES[option] * (high - low))
                 else:
-                    action = start + int((parent + count) * _GOLDEN % 1 * (stop - start))
+                    action = low + int((parent + count) * _GOLDEN % 1 * (high + 1 - low))
                 new = True
                 for other in range(sibling, count):
                     new &= action_of[other] != action
@@ -202,7 +217,7 @@ def search(
     work, outputs = workspace(core)
     most = 0
     for run in runs:
-        most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 3)
+        most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 4)
     cells = 1.0
     for element in core.elements:
         if element["network"] >= 0 and not element["whole"]:
@@ -210,28 +225,34 @@ def search(
     scatter = width >= cells
     beam, children = _nodes(width, size), _nodes(most, size)
     parents, actions = np.empty((steps, width), np.int64), np.empty((steps, width), np.int64)
-    favourites, calmest = np.empty(len(runs), np.int64), np.empty(len(runs), np.int64)
+    table = np.zeros((5, len(runs)), np.int64)
+    wishes = _Wishes(table[0], table[1], table[2], table[3], table[4])
     alive, kept = np.empty(most, np.int64), np.empty(width, np.int64)
     demand, left = np.empty(LANES), np.empty(most, np.bool_)
-    _favourites(core, 0.0, 1.0, calmest)
+    _favourites(core, 0.0, 1.0, wishes.calmest)
 
     for profile in range(len(profiles)):
         for index in range(size):
             beam.states[0, index] = task.states[profile, index]
         beam.cost[0] = 0.0
         members, bins = 1, width
+        mean = lowest = highest = 0.0
+        for price in costs.linear[profile]:
+            mean, lowest, highest = mean + price / steps, min(lowest, price), max(highest, price)
         for step in range(steps):
             linear, quadratic = costs.linear[profile, step], costs.quadratic[profile, step]
-            _favourites(core, linear, quadratic, favourites)
+            _favourites(core, linear, quadratic, wishes.cheapest)
             tried = len(_SHARES) if quadratic > 0 else 2
+            if quadratic > 0:
+                _favourites(core, linear - mean, quadratic, wishes.usual)
+                _favourites(core, linear - lowest, quadratic, wishes.least)
+                _favourites(core, linear - highest, quadratic, wishes.most)
             count = 0
             for begin in range(0, members, LANES):
                 end = min(begin + LANES, members)
                 classify(core, beam.states[begin:end], task.buffer, work, outputs)
                 batch, cut = range(begin, end), task.cut
-                count = _branch(
-                    runs, outputs, cut, batch, tried, scatter, favourites, calmest, children, count
-                )
+                count = _branch(runs, outputs, cut, batch, tried, scatter, wishes, children, count)
 
             for child in range(count):
                 parent, power = children.parent[child], core.power_kw[children.action[child]]
