@@ -56,7 +56,9 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(source, site, tmp_path):
     assert contents(tmp_path) == contents(site)
 
 
-def test_read_only_uncompiled_and_each_in_its_own_process_the_demo_is_the_same(site, demo, tmp_path):
+def test_read_only_uncompiled_and_each_in_its_own_process_the_demo_is_the_same(
+    site, demo, tmp_path
+):
     # Root writes anywhere, unless it gives up that right.
     user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
     command = [*user, sys.executable, site / "bin" / "mosaik-flex", "run", "demo", "--out"]

@@ -104,7 +104,7 @@ def test_names_stay_text_and_variants_are_compared(tmp_path, browse):
     assert page.title() == page.locator("h3").inner_text() == NASTY
     assert chart(page, "Multipliers").locator(".legendtext").text_content() == NASTY
     assert page.locator("main img, main a[href=x], main svg a").count() == 0
-    assert list(curves(chart(page, "Cleared price"))) == ["base", "steep"]
+    assert list(curves(chart(page, "Cleared price"))) == ["base", "steep", "without flexibility"]
     assert page.locator("figure", has_text="Network").count() == 2
 
 

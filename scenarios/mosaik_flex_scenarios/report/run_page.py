@@ -90,12 +90,11 @@ def _flat(figures: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
 
 def _comparison(page: Page, runs: list[RunData]) -> None:
     page.section("Comparison")
-    charts = [
-        ("Flexible power of all resources", "MW", "flexible"),
-        ("Cleared price", "EUR/MWh", "price[EUR/MWh]"),
-    ]
-    for title, unit, key in charts:
-        page.time_chart(title, unit, [run.curve(run.label, key) for run in runs])
+    power = [run.curve(run.label, "flexible") for run in runs]
+    page.time_chart("Flexible power of all resources", "MW", power)
+    prices = [run.curve(run.label, "price[EUR/MWh]") for run in runs]
+    prices.append(runs[0].curve("without flexibility", "base_price[EUR/MWh]", line=_GREY))
+    page.time_chart("Cleared price", "EUR/MWh", prices)
     costs = []
     for run in runs:
         price = run.curve(run.label, "price[EUR/MWh]")
