@@ -66,7 +66,7 @@ def test_a_vehicle_may_begin_unplugged_and_drive_off():
         ("peak_load_window", {}, "time_windows: is missing"),
         ("peak_load_window", {"time_windows": "absent.json"}, "absent.json: no such file"),
         ("peak_load_window", {"time_windows": {"x": {}}}, "no grid operator 'default_grid"),
-        ("peak_load_window", peak_windows("25:00", "26:00"), r"windows.MV\[0\]\[0\]"),
+        ("peak_load_window", peak_windows("25:00", "26:00"), r"s: default_grid_operator.year.wi"),
         ("distributed", {"strategy_deps": "distributed"}, "options.strategy_deps"),
     ],
 )

@@ -30,9 +30,10 @@ def run_with(folder, key, content, scenario=None, strategy="greedy", options=Non
         "Zähler 7\r\n\r\nZeit;value\r\n13.01.2020 12:00;1,5\r\n13.01.2020 13:00;2\r\n"
         "13.01.2020 14:00;1.200,25\r\n".encode("utf-16"),
         "time,value\n2020-01-13 14:00,1200.25\n2020-01-13 13:00,2\n2020-01-13 12:00,1.5\n",
+        "time,value\n01/02/2020 14:00,1200.25\n01/02/2020 13:00,2\n01/02/2020 12:00,1.5\n",
         "value [MW]\n0.0015\n0.002\n1.20025\n",
     ],
-    ids=["plain", "german", "newest first", "megawatts"],
+    ids=["plain", "german", "newest first", "newest first, unclear dates", "megawatts"],
 )
 def test_a_load_is_read_in_any_dialect_and_is_zero_after_its_end(tmp_path, content):
     load_kw = run_with(tmp_path, "fixed_load", content).power_kw

@@ -35,9 +35,7 @@ def read_values(source: Values, folder: Path, unit: str) -> Floats:
         values = _converted(table, source.column, unit, source.step_duration_s)
     else:
         values = table.numbers(source.column) * factor
-    times = _times(table, "UTC")
-    is_newest_first = times is not None and 2 * np.sum(np.diff(times) < 0) > len(times) - 1
-    return values[::-1] if is_newest_first else values
+    return values[::-1] if _is_newest_first(table, folder / source.csv_file, source) else values
 
 
 def read_schedule(
@@ -51,7 +49,8 @@ def read_schedule(
     if times is not None:
         start_s = times - steps.start.timestamp()
     elif source.start_time is not None:
-        start_s = steps.seconds(source.start_time) + np.arange(len(table)) * source.step_duration_s
+        rows = np.arange(len(table))[:: -1 if _is_newest_first(table, path, source) else 1]
+        start_s = steps.seconds(source.start_time) + rows * source.step_duration_s
     else:
         raise InputError(f"{path}: its first column holds no times. Give the file a 'start_time'.")
 
@@ -92,6 +91,14 @@ def _times(table: Table, zone: str | tzinfo | None) -> Floats | None:
         return table.times(table.columns[0], zone)
     except InputError:
         return None
+
+
+def _is_newest_first(table: Table, path: Path, source: Dialect) -> bool:
+    times = _times(table, "UTC")
+    if times is None and source.date_order is None:
+        # Dates that could be read two ways still show which way the rows run.
+        times = _times(_open(path, source.model_copy(update={"date_order": "dmy"})), "UTC")
+    return times is not None and bool(2 * np.sum(np.diff(times) < 0) > len(times) - 1)
 
 
 def _flags(table: Table, column: str) -> Floats:

@@ -49,7 +49,11 @@ def in_peak_windows(source: Path | Mapping[str, Any], connector: Connector, step
     """Whether each step lies in a peak load window of the connector's operator and level."""
     where = "time_windows" if isinstance(source, Mapping) else str(source)
     content = source if isinstance(source, Mapping) else read_json(source)
-    operators = _TimeWindows.parse({"operators": content}, where).operators
+    try:
+        operators = _TimeWindows.parse({"operators": content}, where).operators
+    except InputError as error:
+        # The file itself has no such key.
+        raise InputError(str(error).replace(f"{where}: operators.", f"{where}: ")) from None
     if connector.grid_operator not in operators:
         raise InputError(
             f"{where}: has no grid operator {connector.grid_operator!r}. "
