@@ -98,6 +98,18 @@ def test_days_planned_together_are_no_worse_than_apart():
     assert checked(params).loss_eur <= 1.0001 * apart
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cap_that_binds_on_some_days_only(seed):
+    params = random_day("payback", "spiky", seed, days=2) | {"count_period_h": 24}
+    params["overload_mw"][24:] = random_day("payback", "low", seed)["overload_mw"]
+    params["overload_mw"][2:20] = [0.4 + 0.01 * seed] * 18
+    assert len(checked(params | {"groups": [HEATERS | {"max_controls": None}]}).controls) > 12
+    params["groups"] = [HEATERS | {"max_controls": 9}]
+    days = np.reshape(params["overload_mw"], (2, 24)).tolist()
+    apart = sum(plan(**params | {"overload_mw": day}).loss_eur for day in days)
+    assert checked(params).loss_eur <= 1.0001 * apart
+
+
 def test_one_cap_for_several_days_is_no_worse_than_its_share_for_each():
     params = random_day("two_groups", "high", 0)
     params["overload_mw"] *= 5

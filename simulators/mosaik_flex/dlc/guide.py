@@ -25,9 +25,11 @@ class Guide(NamedTuple):
     """By member, time point and controls used: the least that its further controls add."""
     idle_eur: Floats
     """By period: the priced overload from there on, without any control."""
+    bound_eur: float
+    """No plan has a smaller loss."""
 
 
-NO_GUIDE = Guide(np.zeros(1), np.zeros((1, 1, 1)), np.zeros(1))
+NO_GUIDE = Guide(np.zeros(1), np.zeros((1, 1, 1)), np.zeros(1), 0.0)
 
 
 def find_guide(problem: Problem, members: Ints, controls: Ints) -> Guide:
@@ -37,15 +39,16 @@ def find_guide(problem: Problem, members: Ints, controls: Ints) -> Guide:
     overloaded = load_with(problem, controls) > 0
     price = np.where(overloaded, problem.overload_price, -problem.underload_price)
     ahead = np.zeros(shape)
-    _ascend(problem, members, price, ahead, loss_of(problem, controls))
+    bound = _ascend(problem, members, price, ahead, loss_of(problem, controls))
     ahead[caps == UNLIMITED] = ahead[caps == UNLIMITED, :, :1]
-    return Guide(price, ahead, np.append((price * problem.overload_mwh)[::-1].cumsum()[::-1], 0.0))
+    idle = np.append((price * problem.overload_mwh)[::-1].cumsum()[::-1], 0.0)
+    return Guide(price, ahead, idle, bound)
 
 
 @kernel
 def _ascend(
     problem: Problem, members: Ints, best_price: Floats, ahead: Floats, loss_eur: float
-) -> None:
+) -> float:
     """Polyak steps towards a known loss, with some momentum against zigzags."""
     over, under = problem.overload_price, problem.underload_price
     price, load = best_price.copy(), np.empty(len(over))
@@ -72,7 +75,7 @@ def _ascend(
         for p in range(len(price)):
             moved = price[p] + pace * (loss_eur - bound) / norm * direction[p]
             price[p] = min(max(moved, -under[p]), over[p])
-    _relax(problem, members, best_price, ahead, taken, load)
+    return _relax(problem, members, best_price, ahead, taken, load)
 
 
 @kernel

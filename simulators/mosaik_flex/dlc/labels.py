@@ -32,6 +32,8 @@ class Beam(NamedTuple):
     """The weight in a label's rank of the guide's bound. The rest goes to its loss as it stands."""
     ceiling_eur: float = math.inf
     """A label whose bound is higher cannot beat a known plan."""
+    spread_eur: float = math.inf
+    """The most by which a kept label ranks behind the best of its stage."""
     blur_eur: float = 0.0
     """A label is dropped for one that is nearly as good, which leaves room for different ones."""
     blur_points: int = 0
@@ -127,7 +129,7 @@ def select(
         size[bucket] = 0
     kept = kinds = 0
     for i in order:
-        if room.rank[i] == np.inf:
+        if room.rank[i] == np.inf or room.rank[i] > room.rank[order[0]] + beam.spread_eur:
             break
         label, bucket = room.ids[i], 0
         for m in range(members):

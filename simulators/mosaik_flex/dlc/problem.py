@@ -128,10 +128,14 @@ def given(problem: Problem, controls: Ints) -> Problem:
     return problem._replace(overload_mwh=load_with(problem, controls))
 
 
-def loss_of(problem: Problem, controls: Ints) -> float:
+def loss_by_period(problem: Problem, controls: Ints) -> Floats:
     load = load_with(problem, controls)
-    periods = np.maximum(load * problem.overload_price, -load * problem.underload_price)
-    return float(periods.sum() + problem.cost_eur[tuple(controls.T)].sum())
+    return np.maximum(load * problem.overload_price, -load * problem.underload_price)
+
+
+def loss_of(problem: Problem, controls: Ints) -> float:
+    costs = problem.cost_eur[tuple(controls.T)]
+    return float(loss_by_period(problem, controls).sum() + costs.sum())
 
 
 def rank_of(problem: Problem, controls: Ints) -> float:

@@ -16,7 +16,7 @@ from mosaik_flex.dlc.labels import Beam
 from mosaik_flex.dlc.memory import MAX_BYTES, require_room
 from mosaik_flex.dlc.paper import search_states
 from mosaik_flex.dlc.parameters import Settings
-from mosaik_flex.dlc.problem import Problem, given, loss_of, rank_of
+from mosaik_flex.dlc.problem import Problem, given, loss_by_period, loss_of, rank_of
 
 WIDTH = 256
 MEDIUM = 64
@@ -30,7 +30,8 @@ _TEAM = 4
 """Up to so many groups are searched all at once. More are searched in pairs."""
 _ROUNDS = 4
 _BISECTIONS = 8
-_BLUR_PERIODS = 24
+_DAY_PERIODS, _DAY_POINTS = 24, 288
+"""The passes were tuned on horizons of this size."""
 _GUIDE_CELLS = 10**6
 """The most time points times counts for which a guide follows a large cap count by count."""
 
@@ -42,7 +43,7 @@ class _Pass(NamedTuple):
     total: float
     trust: float
     blur: float
-    """As a share of the saving in `_BLUR_PERIODS`."""
+    """As a share of the saving in a day."""
     blur_points: int
 
 
@@ -122,12 +123,19 @@ def _search_one(problem: Problem, g: int, width: int) -> Ints:
         return search_beam(problem, beam)
     # Without counts the search is much quicker, and a generous cap is often kept unasked.
     controls = search_beam(_uncapped(problem, [g]), beam)
-    if _within_cap(problem, g, controls):
+    crowded = _crowded(problem, g, controls)
+    if not crowded.any():
         return controls
     if cap > _SMALL_CAP:
         beam = beam._replace(shadow_price=np.array([_shadow_price(problem, g)]), kinds=_KINDS)
     else:
         beam = beam._replace(total=width * (cap + 1))
+        if not crowded.all():
+            # Elsewhere each time point becomes a count period of its own, which ends the counting.
+            day = np.where(crowded, problem.day, -1 - np.arange(len(crowded)))
+            controls = search_beam(problem._replace(day=day), beam)
+            if not _crowded(problem, g, controls).any():
+                return controls
     return search_beam(problem, beam)
 
 
@@ -141,7 +149,7 @@ def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) 
     relaxed = _uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
     guide = find_guide(relaxed, members, own)
     cells = len(rest.period) * int(rest.max_controls[large].max(initial=0))
-    share = min(_BLUR_PERIODS / (int(problem.period[-1]) + 1), 1.0)
+    share = _share_of_a_day(rest, own)
     for one in _PASSES:
         if one is _PASSES[-1] and charge.any() and cells <= _GUIDE_CELLS:
             # Charges and counts mislead on different days, so each guides one pass.
@@ -159,11 +167,24 @@ def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) 
             blur_eur=one.blur * share * abs(loss_of(rest, NO_CONTROLS) - loss),
             blur_points=one.blur_points,
         )
+        if share < 1 and not charge.any():
+            # The ceiling's slack grows with the horizon, until it prunes nothing.
+            slack = share * max(loss - guide.bound_eur, 0.0)
+            beam = beam._replace(spread_eur=slack + beam.blur_eur)
         if large:
             beam = beam._replace(kinds=_KINDS * len(team))
         if (new := search_below(rest, beam)) is not None:
             own = _replace(rest, own, team, new)
     return np.concatenate([others, own])
+
+
+def _share_of_a_day(problem: Problem, controls: Ints) -> float:
+    """The share of the controls' effect on the loss that falls into their busiest day."""
+    periods = max(_DAY_PERIODS, int(problem.period[:_DAY_POINTS][-1]) + 1)
+    effect = np.abs(loss_by_period(problem, controls) - loss_by_period(problem, NO_CONTROLS))
+    if problem.period[-1] < periods or not effect.any():
+        return 1.0
+    return float(np.convolve(effect, np.ones(periods)).max() / effect.sum())
 
 
 def _shadow_price(problem: Problem, g: int) -> float:
@@ -172,7 +193,7 @@ def _shadow_price(problem: Problem, g: int) -> float:
 
     def suffices(charge: float) -> bool:
         charged = relaxed._replace(cost_eur=problem.cost_eur + charge)
-        return _within_cap(problem, g, search_beam(charged, beam))
+        return not _crowded(problem, g, search_beam(charged, beam)).any()
 
     if suffices(0.0):
         return 0.0
@@ -192,10 +213,12 @@ def _uncapped(problem: Problem, members: list[int]) -> Problem:
     return problem._replace(max_controls=caps)
 
 
-def _within_cap(problem: Problem, g: int, controls: Ints) -> bool:
-    counts = np.bincount(problem.day[g, controls[:, 1]] - problem.day[g, 0], minlength=1)
+def _crowded(problem: Problem, g: int, controls: Ints) -> np.ndarray:
+    """By time point: whether the controls exceed the cap in its count period."""
+    day = problem.day[g] - problem.day[g, 0]
+    counts = np.bincount(day[controls[:, 1]], minlength=day[-1] + 1)
     counts[0] += problem.used[g]
-    return bool(counts.max() <= problem.max_controls[g])
+    return (counts > problem.max_controls[g])[day]
 
 
 def _of(controls: Ints, members: list[int]) -> Ints:
