@@ -1,11 +1,16 @@
 """Small networks whose behaviour can be worked out by hand."""
 
+import copy
+import functools
 import math
 
 import pandapower as pp
 
 KV = 20.0
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
+
+# A copy takes a tenth of the time.
+_empty = functools.cache(pp.create_empty_network)
 
 
 def add_line(net, one, other, mva, km=1.0, **options):
@@ -16,7 +21,7 @@ def add_line(net, one, other, mva, km=1.0, **options):
 
 def lines(*branches, km=1.0):
     """Buses 0 to n, fed at bus 0, from (from bus, to bus, rating in MVA)."""
-    net = pp.create_empty_network()
+    net = copy.deepcopy(_empty())
     count = 1 + max(bus for branch in branches for bus in branch[:2])
     pp.create_buses(net, count, KV, name=[f"B{bus}" for bus in range(count)])
     pp.create_ext_grid(net, 0)
@@ -27,7 +32,7 @@ def lines(*branches, km=1.0):
 
 def everything():
     """Each kind of element and setting that the converter must get right."""
-    net = pp.create_empty_network(sn_mva=7.0)
+    net = copy.deepcopy(_empty(sn_mva=7.0))
     for index, kv in {3: 110, 5: 20, 8: 10, 9: 20, 11: 20, 12: 0.4, 20: 20, 21: 20, 22: 20}.items():
         pp.create_bus(net, kv, index=index)
     net.bus.loc[21, "in_service"] = False

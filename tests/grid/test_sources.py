@@ -150,12 +150,14 @@ print(net.converged, len(compiled.buffer))
 
 
 def test_a_random_network_is_always_the_same():
-    cables = []
+    ours, drawn = [], []
     for seed in (1, 2):
         random.seed(seed)
-        cables.append(load(network_function="create_kerber_vorstadtnetz_kabel_1").line.std_type)
+        ours.append(load(network_function="create_kerber_landnetz_kabel_1").line)
         assert random.random() == random.Random(seed).random()
-    assert cables[0].equals(cables[1])
+        drawn.append(pp.networks.create_kerber_landnetz_kabel_1().line)
+    assert ours[0].equals(ours[1])
+    assert not drawn[0].equals(drawn[1])
 
 
 def numbered_shapes(start_date, step_size=900):
