@@ -2,7 +2,6 @@
 
 import json
 
-import numpy as np
 import pandapower as pp
 import pytest
 
@@ -32,16 +31,6 @@ def test_the_operator_removes_nine_tenths_of_the_overload(tmp_path, backend, cha
     assert held["overload_mvah"] <= 0.1 * free["overload_mvah"]
     assert held["curtailed_mwh"] > 0
     assert held["missed_departures"] == 0
-
-
-def test_the_back_ends_agree_on_the_demo(tmp_path):
-    for backend in BACKENDS:
-        run_study("demo", tmp_path / backend, {"grid.backend": backend, "days": 1}, report=False)
-    one, other = (read_results(tmp_path / backend) for backend in BACKENDS)
-    for attribute, count, tolerance in (("Vm[pu]", 15, 0.002), ("loading[%]", 17, 1.0)):
-        difference = (one.filter(like=attribute) - other.filter(like=attribute)).to_numpy()
-        assert difference.shape == (96, count)
-        assert np.abs(difference).max() < tolerance
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

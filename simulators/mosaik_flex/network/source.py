@@ -102,7 +102,7 @@ def _simbench(code: str) -> Net:
         import simbench
     except ImportError:
         raise InputError(
-            "simbench: the package is not installed. Run: pip install 'mosaik-flex[simbench]'"
+            "simbench: the package is not installed. In the checkout: pip install '.[simbench]'"
         ) from None
     codes = simbench.collect_all_simbench_codes()
     if code not in codes:
