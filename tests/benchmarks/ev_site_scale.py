@@ -17,7 +17,8 @@ STRATEGIES = ("balanced", "balanced_market", "peak_shaving", "peak_load_window",
 
 
 def growth():
-    sites = [depot(0, *size, battery=True) for size in ((30, 3), (300, 3), (30, 30))]
+    # A week, as plans get shorter in a run's last two days.
+    sites = [depot(0, *size, battery=True) for size in ((20, 7), (200, 7), (20, 70))]
     for strategy in STRATEGIES:
         runs = [partial(simulate, site, strategy, {"time_windows": TIME_WINDOWS}) for site in sites]
         small, wide, long = (best_seconds(run, repeats=2) for run in runs)
