@@ -219,5 +219,5 @@ def test_an_unknown_simbench_code_gets_a_suggestion():
 
 def test_without_simbench_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "simbench", None)
-    with pytest.raises(InputError, match=r"mosaik-flex\[simbench\]"):
+    with pytest.raises(InputError, match=r"pip install .\.\[simbench\]"):
         load(simbench="1-MV-urban--0-sw")
