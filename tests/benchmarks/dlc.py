@@ -55,6 +55,14 @@ def growth():
         ):
             ratio = seconds([ten | change for ten in tens]) / one_s
             print(f"{kind}, {cap}: ten days take {ratio:.1f} x one (target: about 10)")
+    # Sharing one cap among days is a harder problem than a day, but no harder as they grow.
+    ten_s, hundred_s = (
+        seconds(
+            [random_day("payback", "spiky", 0, n) | {"groups": [HEATERS | {"max_controls": 3 * n}]}]
+        )
+        for n in (10, 100)
+    )
+    print(f"one cap that binds: 100 days take {hundred_s / ten_s:.1f} x ten (target: about 10)")
 
 
 def plan_groups(count, hours):

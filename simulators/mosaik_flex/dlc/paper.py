@@ -68,7 +68,8 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
     load = np.empty(problem.effect_mwh.shape[3])
     forced = problem.forced[g]
     loss[0, problem.used[g], 0] = 0.0
-    nodes = 1
+    # A literal -1 would compile `_offer` a second time.
+    nodes, none = 1, int(np.int64(-1))
     for t in range(points + 1):
         for count in range(counts):
             for a in range(alternatives):
@@ -97,7 +98,7 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
                 for a in range(alternatives):
                     kept = count if same_day else 0
                     _offer(
-                        loss, node, choice, t + 1, kept, loss[t, count, a], node[t, count, a], -1
+                        loss, node, choice, t + 1, kept, loss[t, count, a], node[t, count, a], none
                     )
     best = 0
     for count in range(counts):
