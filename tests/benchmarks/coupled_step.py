@@ -28,9 +28,9 @@ def step_ms(source, *, empty=False):
 
     recording = idle if empty else recorder.Simulator.step
 
-    def timed(self, *arguments):
+    def timed(self, tick, inputs, max_advance):
         times.append(time.perf_counter())
-        return recording(self, *arguments)
+        return recording(self, tick, inputs, max_advance)
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

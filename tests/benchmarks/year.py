@@ -20,7 +20,9 @@ def main():
     for days in (36, 365):
         begun = time.perf_counter()
         peaks[days] = peak_mb(run_demo, days)
-        print(f"{days} days: {time.perf_counter() - begun:.0f} s, {peaks[days]:.0f} MB (below 1000)")
+        print(
+            f"{days} days: {time.perf_counter() - begun:.0f} s, {peaks[days]:.0f} MB (below 1000)"
+        )
     print(f"ten times the days take {peaks[365] / peaks[36]:.2f} times the memory")
 
 

@@ -240,3 +240,11 @@ def test_a_run_outside_the_scenario_is_refused(start, steps, message):
 
     with pytest.raises(InputError, match=message):
         attempt()
+
+
+def test_under_a_limit_it_needs_the_lowest_limit_that_could_last():
+    site = small_site((0, 5, 19), hours=5)
+    free, held = (run(site, "balanced_market", {"P_limit[MW]": [x] * 5}) for x in (None, 0))
+    assert free["P_needed"][0] == 0
+    # 19 kWh in the four hours left, with a twentieth to spare.
+    assert held["P_needed"][0] == pytest.approx(19 / 4 / 0.95)

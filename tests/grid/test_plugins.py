@@ -106,4 +106,7 @@ def test_a_site_is_not_starved_by_a_greedy_neighbour():
         missed = rig.watch(depot, "missed_departures")["missed_departures"]
         rig.run(STEPS)
     assert missed[-1] == 0
-    assert min(rival["P[MW]"]) < 0.3
+    # Its equal share would leave the site 2 kW. The rival gives way to its needs, and evenly.
+    night = rival["P[MW]"][1:24]
+    assert max(night) < 0.47
+    assert np.ptp(night) < 0.005

@@ -44,3 +44,12 @@ def test_a_run_that_does_not_converge_keeps_its_results(tmp_path, backend):
         run_study(study, tmp_path / "out", report=False)
     with pytest.warns(UserWarning, match="incomplete"):
         assert len(read_results(tmp_path / "out")) == 5
+
+
+def test_the_line_stays_full_while_power_is_held_back(tmp_path):
+    """Limits that swing would leave room unused in every other step."""
+    run_study("congestion", tmp_path, {"variants": {}}, report=False)
+    frame = read_results(tmp_path)
+    held = frame.filter(like="curtailed").sum(axis=1) > 0.05
+    assert held.sum() > 40
+    assert frame.filter(like="loading").max(axis=1)[held].min() > 90

@@ -78,7 +78,7 @@ def _set_up(
     connector["rating_kw"], connector["strategy"] = described.max_power, code
     connector["horizon"] = min(steps.within(options.HORIZON), steps.count)
     connector["threshold"] = options.PRICE_THRESHOLD
-    connector["limit_kw"] = connector["held_limit_kw"] = math.inf
+    connector["limit_kw"] = connector["held_limit_kw"] = connector["planned_limit_kw"] = math.inf
     connector["floor_kw"] = -math.inf
     connector["stale"] = True
     scenario.stations["max_kw"][scenario.stations["connector"] == index] *= options.CONCURRENCY

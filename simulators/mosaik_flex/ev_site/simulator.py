@@ -69,6 +69,7 @@ class _Member:
         self.status = state.status[0]
         self.limits_kw, self.floors_kw = state.connectors["limit_kw"], state.connectors["floor_kw"]
         self.held_limits_kw = state.connectors["held_limit_kw"]
+        self.planned_limits_kw = state.connectors["planned_limit_kw"]
         ratings_kw = state.connectors["rating_kw"]
         self.shares = (
             ratings_kw / ratings_kw.sum() if ratings_kw.all() else np.ones(len(ratings_kw))
@@ -78,11 +79,16 @@ class _Member:
         self.vehicles = len(site.scenario.components.vehicles)
 
     def limit(self, site_kw: float, connectors_kw: Floats) -> bool:
-        """Set the grid operator's limits, which plans expect to last. Say if they have changed."""
+        """Set the grid operator's limits. Say if they, or those that plans expect, have changed."""
         self.status["limit_kw"], self.limits_kw[:] = site_kw, connectors_kw
-        before = self.held_limits_kw.tolist()
+        before = self.held_limits_kw.tolist(), self.planned_limits_kw.tolist()
         np.minimum(connectors_kw, site_kw * self.shares, out=self.held_limits_kw)
-        return self.held_limits_kw.tolist() != before
+        held = self.held_limits_kw.tolist()
+        # A limit that moves answers the site's bids. Planning within it would hide what the site
+        # wants, and so keep its share small.
+        planned = [kw if kw == last else math.inf for kw, last in zip(held, before[0], strict=True)]
+        self.planned_limits_kw[:] = planned
+        return (held, planned) != before
 
     def bills(self, result: Result) -> dict[str, Bill]:
         sheet, terms = self.params.price_sheet, self.params.billing

@@ -14,6 +14,8 @@ from mosaik_flex.grid_operator.parameters import Rules
 _TOLERANCE_MW = 1e-9
 _NEAR = 0.02
 """A power within this share of a resource's range from its limit counts as at the limit."""
+_DRIFT = 0.1
+"""A wish holds the last baseline, so the next power may exceed it by about this share."""
 
 
 class Reports(NamedTuple):
@@ -113,5 +115,7 @@ class Operator:
                 sharing.cut(weights, room, power, np.minimum(low, power), high)
         down = np.where(self._obeys_floor, power - lowest, 0.0)
         limit, floor = power, power.copy()
-        sharing.widen(weights, room, highest - power, down, limit, floor)
+        drift = np.minimum(highest - power, _DRIFT * np.abs(power))
+        sharing.widen(weights, room, drift, np.zeros_like(down), limit, floor)
+        sharing.widen(weights, room, highest - limit, down, limit, floor)
         return limit, floor

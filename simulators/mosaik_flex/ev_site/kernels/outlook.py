@@ -33,7 +33,7 @@ def look_ahead(state: State, index: int, step: int) -> int:
             window = moment.window
         load_kw = moment.expected_load_kw if ahead else moment.load_kw
         slot.base_kw = load_kw - moment.generation_kw
-        slot.cap_kw = min(cap_kw, connector.held_limit_kw)
+        slot.cap_kw = min(cap_kw, connector.planned_limit_kw)
         slot.feed_cap_kw = cap_kw
         slot.price, slot.target_kw, slot.window = price, target_kw, window
     reach = min(connector.reach, state.timeline.shape[1] - step)
@@ -82,9 +82,22 @@ def least_for_departures(state: State, connector: Record, count: int) -> float:
     together_kw = -math.inf
     for ahead in range(1, count):
         slot = state.slots[ahead]
-        room_kw = max(slot.cap_kw - slot.base_kw - connector.load_error_kw, 0.0)
+        cap_kw = min(slot.cap_kw, connector.held_limit_kw)
+        room_kw = max(cap_kw - slot.base_kw - connector.load_error_kw, 0.0)
         backlog_kw += slot.due_kw - _USABLE_SHARE * room_kw
         if slot.due_kw > 0:
             together_kw = max(together_kw, backlog_kw)
     connector.is_crowded = together_kw > alone_kw
     return max(alone_kw, together_kw) + batteries_kw
+
+
+@kernel
+def least_lasting_limit(state: State, connector: Record, count: int) -> float:
+    """The lowest limit on P that could last and leave all departures servable."""
+    lowest_kw, total_kw = -math.inf, 0.0
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        total_kw += slot.due_kw / _USABLE_SHARE + slot.base_kw + connector.load_error_kw
+        if slot.due_kw > 0:
+            lowest_kw = max(lowest_kw, total_kw / (ahead + 1))
+    return lowest_kw

@@ -113,7 +113,8 @@ CONNECTOR = _layout(
     # From outside.
     limit_kw=float,
     floor_kw=float,
-    held_limit_kw=float,  # What plans expect the grid operator to allow.
+    held_limit_kw=float,  # What the grid operator allows now. Departures count on no more.
+    planned_limit_kw=float,  # What plans expect it to allow.
     sells=bool,
     # The plan.
     stale=bool,
@@ -124,6 +125,8 @@ CONNECTOR = _layout(
     base_kw=float,
     lowest_kw=float,
     needed_kw=float,  # Of the units alone.
+    lasting_kw=float,  # The lowest limit on P that could last.
+    due_kw=float,  # The lowest P for the departures, if the present limit lasts.
     kept_kw=float,
     wish_kw=float,
     highest_kw=float,

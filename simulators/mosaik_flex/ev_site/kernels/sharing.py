@@ -30,7 +30,7 @@ def share_out(state: State) -> None:
     for index in range(count):
         connector = state.connectors[index]
         top_kw = connector.highest_kw if is_moved else connector.goal_kw
-        connector.kept_kw = min(max(state.report[index + 1].needed_kw, connector.floor_kw), top_kw)
+        connector.kept_kw = min(max(connector.due_kw, connector.floor_kw), top_kw)
         connector.goal_kw = max(connector.goal_kw, connector.kept_kw)
         lowest_kw += connector.lowest_kw
         needed_kw += connector.kept_kw

@@ -1,5 +1,7 @@
 """One step of a site: events act, strategies ask, and the limits decide."""
 
+import math
+
 from mosaik_flex.ev_site.kernels.fleet import admit_vehicles, apply_events, assess_units
 from mosaik_flex.ev_site.kernels.limits import (
     clip_requests,
@@ -8,7 +10,12 @@ from mosaik_flex.ev_site.kernels.limits import (
     steer,
     wanted_kw,
 )
-from mosaik_flex.ev_site.kernels.outlook import least_for_departures, look_ahead, schedule_late
+from mosaik_flex.ev_site.kernels.outlook import (
+    least_for_departures,
+    least_lasting_limit,
+    look_ahead,
+    schedule_late,
+)
 from mosaik_flex.ev_site.kernels.planner import ask_by_plan
 from mosaik_flex.ev_site.kernels.records import (
     BALANCED,
@@ -63,6 +70,7 @@ def _ask(state: State, index: int, step: int, is_coupled: bool) -> None:
     if is_coupled:
         schedule_late(state, connector, step, count)
         connector.needed_kw = least_for_departures(state, connector, count)
+        connector.lasting_kw = least_lasting_limit(state, connector, count)
     if connector.strategy <= BALANCED:
         ask_by_rule(state, connector, state.timeline[index, step], step)
     elif connector.strategy >= FIRST_PLANNER:
@@ -92,7 +100,12 @@ def offer(state: State, step: int) -> None:
 
         row = state.report[index + 1]
         row.lowest_kw, row.highest_kw = connector.lowest_kw, connector.highest_kw
-        row.needed_kw = min(max(net_kw + connector.needed_kw, row.lowest_kw), row.highest_kw)
+        connector.due_kw = min(max(net_kw + connector.needed_kw, row.lowest_kw), row.highest_kw)
+        row.needed_kw = connector.due_kw
+        # What is due swings between nothing and everything as the limit moves, and an operator
+        # that followed it would swing too.
+        if connector.held_limit_kw < math.inf:
+            row.needed_kw = min(max(connector.lasting_kw, row.lowest_kw), row.highest_kw)
         row.bid_kw = connector.wish_kw - connector.base_kw
         site.lowest_kw += row.lowest_kw
         site.needed_kw += row.needed_kw
