@@ -43,11 +43,14 @@ def step_ms(source, *, empty=False):
     return (times[-1] - times[0]) / (len(times) - 1) * 1000
 
 
-def beside_empty(name, source):
-    pairs = [(step_ms(source), step_ms(source, empty=True)) for _ in range(REPEATS)]
-    real, empty = map(min, zip(*pairs, strict=True))
+def best_ms(*measurements):
+    """They take turns, so that a slow spell of the machine hits them alike."""
+    rounds = [[measure() for measure in measurements] for _ in range(REPEATS)]
+    return map(min, zip(*rounds, strict=True))
+
+
+def show(name, real, empty):
     print(f"{name}: {real:.2f} ms a step, empty {empty:.2f} ms: {real / empty:.2f}x (at most 3)")
-    return real
 
 
 def small_portfolios(count):
@@ -66,11 +69,15 @@ def small_portfolios(count):
 
 
 def main():
-    demo = load_study("demo")
-    fast = beside_empty("demo", demo.changed({"grid.backend": "power-grid-model", "days": 14}))
-    slow = step_ms(demo.changed({"days": 4}))
-    print(f"demo on pandapower: {slow:.1f} ms a step: {slow / fast:.1f}x (at least 10)")
-    beside_empty("1,000 portfolios", small_portfolios(1000))
+    slow = load_study("demo").changed({"days": 2})
+    fast = slow.changed({"grid.backend": "power-grid-model", "days": 14})
+    real, empty, pandapower = best_ms(
+        lambda: step_ms(fast), lambda: step_ms(fast, empty=True), lambda: step_ms(slow)
+    )
+    show("demo", real, empty)
+    print(f"demo on pandapower: {pandapower:.1f} ms a step: {pandapower / real:.1f}x (at least 10)")
+    many = small_portfolios(1000)
+    show("1,000 portfolios", *best_ms(lambda: step_ms(many), lambda: step_ms(many, empty=True)))
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.series import read_series
 from mosaik_flex_scenarios import read_results, run_study
 from tests.shared import shared_path
@@ -65,6 +66,23 @@ def test_the_seed_decides_the_results(tmp_path):
     first, again, other = (read_results(tmp_path / name) for name in ("first", "again", "other"))
     pd.testing.assert_frame_equal(first, again, check_exact=True)
     assert not first["ev_site.Site-0.P[MW]"].equals(other["ev_site.Site-0.P[MW]"])
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"assessor.enabled": False}, {"resources.homes.trades": False}]
+)
+def test_no_simulator_runs_ahead_and_piles_up_outputs(tmp_path, monkeypatch, changes):
+    times, leads, step = {}, [], BaseSimulator.step
+
+    def watched(self, time, inputs, max_advance):
+        times[self.sid] = time
+        leads.append((time - min(times.values())) // 900)
+        return step(self, time, inputs, max_advance)
+
+    monkeypatch.setattr(BaseSimulator, "step", watched)
+    run_study("demo", tmp_path, FAST | changes, report=False)
+    assert {"grid", "recorder"} < set(times)
+    assert max(leads) <= 3
 
 
 def test_the_back_ends_agree(demo, tmp_path):

@@ -92,7 +92,8 @@ def record(built: Built, folder: Path, progress: bool) -> None:
         stage.world.connect(entity, recorder, *attributes)
     label = built.study.label if built.study.label != "base" else None
     with progress_bar(stage.steps, "step", progress, label) as bar:
-        stage.run(simulator, lambda done: bar.update(done - bar.n))
+        looped = 0 < len(built.memberships) == len(built.resources)
+        stage.run(simulator, lambda done: bar.update(done - bar.n), looped=looped)
 
 
 def _reported(built: Built) -> Table:

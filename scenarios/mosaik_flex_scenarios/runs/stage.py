@@ -55,8 +55,11 @@ class Stage:
             "until": self.until,
         }
 
-    def run(self, last: ModelFactory, reached: Callable[[int], None]) -> None:
-        """Run to the end. `reached` hears now and then how many steps `last` has done."""
+    def run(self, last: ModelFactory, reached: Callable[[int], None], *, looped: bool) -> None:
+        """Run to the end. `reached` hears now and then how many steps `last` has done.
+
+        `looped` says that every resource waits for the market, and the market for them.
+        """
 
         async def follow() -> None:
             progress = last.get_progress()
@@ -66,7 +69,10 @@ class Stage:
 
         self.world.compile(use_cache=True)
         follower = self.world.loop.create_task(follow())
-        self.world.run(self.until, print_progress=False, shutdown=False)
+        # Lazy stepping keeps simulators from running ahead and piling up outputs, at a seventh
+        # of a step's time. In one process, a loop is slower than all that follow it anyway.
+        lazy = not looped or any(self._hosts.host(role) != "python" for role in self.simulators)
+        self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
         follower.cancel()
         reached(self.steps)
 

@@ -53,16 +53,13 @@ class Entities:
         """A numeric input of all entities, with `default` where nothing, None or NaN came."""
         values = self.gather(inputs, attribute)
         try:
-            numbers = np.array([math.nan if v is None else float(v) for v in values])
+            return np.array([default if v is None or v != v else float(v) for v in values])
         except (TypeError, ValueError):
             index = next(i for i, v in enumerate(values) if not isinstance(v, int | float | None))
             raise InputError(
                 f"{self.sid}.{self.eids[index]}: {attribute.name} received {values[index]!r:.60}. "
                 "Connect it to a number."
             ) from None
-        if not math.isnan(default):
-            numbers[np.isnan(numbers)] = default
-        return numbers
 
     def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
         if attribute.combine is None:
