@@ -73,7 +73,7 @@ class FlexibleSimulator(BaseSimulator):
         """Step all entities, and `publish` the plugin's own outputs."""
         raise NotImplementedError
 
-    def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:
+    def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
         shared = {k: model_params.pop(k) for k in _Connection.model_fields if k in model_params}
         ratio = reactive_ratio(_Connection.parse(shared, model).power_factor)
         created = super().create(num, model, **model_params)
