@@ -111,7 +111,7 @@ def steps():
     groups = [HEATERS | {"capacity_mw": 0.4, "max_controls": 4}, BOILERS | {"control_cost_eur": 5}]
     step_ms(groups, days=1)
     for count in (1, 2):
-        print(f"a step with {count} group(s): {step_ms(groups[:count]):.2f} ms (budget: 0.3)")
+        print(f"a step with {count} group(s): {step_ms(groups[:count]):.2f} ms")
 
 
 if __name__ == "__main__":
