@@ -5,6 +5,7 @@ import os
 import pkgutil
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module, metadata
 
@@ -42,7 +43,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A batch system ends a job with SIGTERM; that should keep the results as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        status: int = args.execute(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            status: int = args.execute(args)
         sys.stdout.flush()
         return status
     except InputError as error:
@@ -58,6 +61,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
+    """Without the line of source code that Python adds."""
+    print(f"warning: {message}", file=sys.stderr)
 
 
 def _fail(error: Exception, status: int) -> int:
