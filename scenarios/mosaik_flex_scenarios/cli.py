@@ -49,6 +49,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except InputError as error:
+        if "advice" in args and (advice := args.advice(args, error)):
+            error.add_note(advice)
         return _fail(error, BAD_INPUT)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough. Python would complain again at exit.

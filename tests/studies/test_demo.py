@@ -39,6 +39,16 @@ def test_all_five_act(demo):
     assert_all_five_act(demo)
 
 
+def test_all_five_act_on_the_flattest_real_days(tmp_path):
+    prices = {
+        "file": shared_path("data/series/entsoe_prices_2024_fi_new.csv"),
+        "column": "Day-ahead",
+    }
+    changes = {"market.price_eur_per_mwh": prices, "start": "2024-12-26"}
+    run_study("demo", tmp_path, FAST | changes, report=False)
+    assert_all_five_act(tmp_path)
+
+
 def test_power_is_baseline_plus_the_markets_award_plus_imbalance(demo):
     frame = read_results(demo)
     for entity, participant, _ in members(demo):

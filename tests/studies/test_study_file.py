@@ -82,6 +82,15 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, changes, mess
     assert not (tmp_path / "out").exists()
 
 
+def test_an_ambiguous_price_file_names_the_flag_that_settles_it(tmp_path, capsys):
+    prices = tmp_path / "prices.csv"
+    prices.write_text("time,price\n" + "".join(f"03/06/2024 {h}:00,{h}\n" for h in range(24)))
+    command = ["check", write_study(tmp_path, small_study()), "--prices", prices]
+    assert cli(*command) == 2
+    *_, flag, key = capsys.readouterr().err.split()
+    assert cli(*command, flag, key.replace("VALUE", "dmy")) == 0
+
+
 def test_a_windows_file_finds_its_inputs_from_any_folder(tmp_path):
     prices = {"price_eur_per_mwh": {"file": "prices.csv"}}
     path = write_study(tmp_path / "study", small_study(market=prices, title="Wärme"))

@@ -1,6 +1,7 @@
 """The arguments that name a study and change it."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ _FLAGS = {"start": "start", "days": "days", "seed": "seed", "grid": "grid.backen
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", help="a study file, or demo, competition or congestion")
+    parser.set_defaults(advice=_advice)
     group = parser.add_argument_group("changes to the study")
     group.add_argument("--start", metavar="DATE", help="the first day, such as 2024-10-26")
     group.add_argument("--days", type=float, help="how many days to run")
@@ -23,6 +25,16 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="set any key, such as resources.depot.strategy=greedy; may be repeated",
     )
+
+
+def _advice(args: argparse.Namespace, error: Exception) -> str | None:
+    """The reader names its options in backticks, and only `column` has a flag here."""
+    named = re.search(r"`(\w+)`", str(error))
+    if args.prices is None or named is None or args.prices.name not in str(error):
+        return None
+    if named[1] == "column":
+        return "For --prices, add --column NAME. Any unambiguous part of the name will do."
+    return f"For --prices, add --set market.price_eur_per_mwh.{named[1]}=VALUE"
 
 
 def study_changes(args: argparse.Namespace) -> dict[str, Any]:

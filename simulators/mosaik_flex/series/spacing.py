@@ -146,7 +146,10 @@ def fill_gaps(values: Floats, fill: str) -> Floats:
 def _last_length(points: Points, lengths: Ints, step: int) -> int:
     if step >= 28 * DAY_S - HOUR_S and step <= 31 * DAY_S + HOUR_S:
         month = np.datetime64(int(points.times[-1]) + DAY_S, "s").astype("datetime64[M]")
-        return int(((month + np.timedelta64(1, "M")).astype("datetime64[D]") - month).astype(np.int64)) * DAY_S
+        return (
+            int(((month + np.timedelta64(1, "M")).astype("datetime64[D]") - month).astype(np.int64))
+            * DAY_S
+        )
     stated = points.stated_s[-1]
     if stated > 0 and stated % step == 0 and stated in lengths:
         return int(stated)

@@ -28,7 +28,7 @@ def values_on_steps(source: SeriesFile, clock: Clock, unit: str | None) -> Float
         raise InputError(
             first_gap(source, clock)
             or f"{source.file}: does not cover the run. It holds {span}, but the run's first step "
-            f"is {clock.label(0)} to {clock.label(1)}. Change start_date, or give another file."
+            f"is {clock.label(0)} to {clock.label(1)}. Change the start, or give another file."
         )
     return _means(series.values[first:last], offset, ratio, count) * by
 
