@@ -191,6 +191,25 @@ def test_jointly_the_cheaper_group_is_used(method):
     assert checked(params, method=method).controls == [(1, 30, 30)]
 
 
+@pytest.mark.parametrize("cap", [12, 17, 30])
+def test_a_cap_is_used_up_where_all_controls_are_worth_the_same(cap):
+    generator = GENERATOR | {"max_controls": cap}
+    params = {"overload_mw": [2, 0] * 50, "overload_price_eur_per_mwh": 100, "groups": [generator]}
+    result = checked(random_day("payback", "low", 0) | params)
+    assert result.loss_without_control_eur - result.loss_eur == pytest.approx(50 * cap)
+
+
+@pytest.mark.parametrize(("shape", "seed", "cap"), [("low", 5, 40), ("middle", 7, 55)])
+def test_a_cap_on_ten_days_is_spent_as_well_as_by_following_every_count(
+    monkeypatch, shape, seed, cap
+):
+    params = random_day("growing_rest", shape, seed, days=10)
+    params["groups"] = [BOILERS | {"max_controls": cap}]
+    found = checked(params)
+    monkeypatch.setattr("mosaik_flex.dlc.caps.SMALL_CAP", 1000)
+    assert found.loss_eur <= 1.001 * plan(**params, beam_width=32).loss_eur
+
+
 @pytest.mark.parametrize("cap", [9, 18])
 def test_a_large_cap_that_binds_is_spent_well(cap):
     params = random_day("growing_rest", "spiky", 1, days=3)

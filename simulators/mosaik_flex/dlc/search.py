@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.core.profile import Ints
-from mosaik_flex.dlc.beam import beam_bytes, search_beam, search_below
+from mosaik_flex.dlc.beam import beam_bytes, search_below
+from mosaik_flex.dlc.caps import KINDS, SMALL_CAP, find_charge, search_one, uncapped
 from mosaik_flex.dlc.exact import solve_exactly
 from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED
 from mosaik_flex.dlc.guide import find_guide
@@ -21,15 +22,9 @@ from mosaik_flex.dlc.problem import Problem, given, loss_by_period, loss_of, ran
 WIDTH = 256
 MEDIUM = 64
 NARROW = 4
-_TOTAL = 8
-"""A search for one group has room for so many different counts, unless it needs more."""
-_SMALL_CAP = 16
-"""Above it, a control bears a shadow price, and a stage keeps only `_KINDS` different counts."""
-_KINDS = 7
 _TEAM = 4
 """Up to so many groups are searched all at once. More are searched in pairs."""
 _ROUNDS = 4
-_BISECTIONS = 8
 _DAY_PERIODS, _DAY_POINTS = 24, 288
 """The passes were tuned on horizons of this size."""
 _GUIDE_CELLS = 10**6
@@ -81,11 +76,11 @@ def search(problem: Problem, joint: bool, width: int | None = None) -> Ints:
     width = _fit(problem, len(teams[0]) if teams else 1, width)
 
     def planner(rest: Problem, g: int) -> Ints:
-        return _search_one(rest, g, width)
+        return search_one(rest, g, width)
 
     if not teams:
         return _by_priority(problem, planner)
-    controls = _by_priority(problem, lambda rest, g: _search_one(rest, g, min(width, NARROW)))
+    controls = _by_priority(problem, lambda rest, g: search_one(rest, g, min(width, NARROW)))
     for team in teams:
         controls = _search_team(problem, controls, team, width)
     return _take_turns(problem, planner, controls)
@@ -103,7 +98,7 @@ def _fit(problem: Problem, team: int, width: int | None) -> int:
     members = np.argsort(-problem.busy.max(axis=1))[:team]
 
     def size(width: int) -> int:
-        return beam_bytes(problem, Beam(members, width, width * (_SMALL_CAP + 1), np.zeros(team)))
+        return beam_bytes(problem, Beam(members, width, width * (SMALL_CAP + 1), np.zeros(team)))
 
     if width is None:
         # Pairs are a rough way to plan many groups, which a wider search does not mend.
@@ -114,39 +109,14 @@ def _fit(problem: Problem, team: int, width: int | None) -> int:
     return width
 
 
-def _search_one(problem: Problem, g: int, width: int) -> Ints:
-    beam, cap = (
-        Beam(np.array([g]), width, width * _TOTAL, np.zeros(1)),
-        int(problem.max_controls[g]),
-    )
-    if not _TOTAL <= cap < UNLIMITED:
-        return search_beam(problem, beam)
-    # Without counts the search is much quicker, and a generous cap is often kept unasked.
-    controls = search_beam(_uncapped(problem, [g]), beam)
-    crowded = _crowded(problem, g, controls)
-    if not crowded.any():
-        return controls
-    if cap > _SMALL_CAP:
-        beam = beam._replace(shadow_price=np.array([_shadow_price(problem, g)]), kinds=_KINDS)
-    else:
-        beam = beam._replace(total=width * (cap + 1))
-        if not crowded.all():
-            # Elsewhere each time point becomes a count period of its own, which ends the counting.
-            day = np.where(crowded, problem.day, -1 - np.arange(len(crowded)))
-            controls = search_beam(problem._replace(day=day), beam)
-            if not _crowded(problem, g, controls).any():
-                return controls
-    return search_beam(problem, beam)
-
-
 def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) -> Ints:
     others = _without(controls, team)
     rest, own, members = given(problem, others), _of(controls, team), np.array(team)
-    large = [g for g in team if _SMALL_CAP < problem.max_controls[g] < UNLIMITED]
+    large = [g for g in team if SMALL_CAP < problem.max_controls[g] < UNLIMITED]
     charge = np.zeros(len(problem.forced))
     for g in large:
-        charge[g] = _shadow_price(given(rest, _without(own, [g])), g)
-    relaxed = _uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
+        charge[g] = find_charge(given(rest, _without(own, [g])), g).eur
+    relaxed = uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
     guide = find_guide(relaxed, members, own)
     cells = len(rest.period) * int(rest.max_controls[large].max(initial=0))
     share = _share_of_a_day(rest, own)
@@ -172,7 +142,7 @@ def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) 
             slack = share * max(loss - guide.bound_eur, 0.0)
             beam = beam._replace(spread_eur=slack + beam.blur_eur)
         if large:
-            beam = beam._replace(kinds=_KINDS * len(team))
+            beam = beam._replace(kinds=KINDS * len(team))
         if (new := search_below(rest, beam)) is not None:
             own = _replace(rest, own, team, new)
     return np.concatenate([others, own])
@@ -185,40 +155,6 @@ def _share_of_a_day(problem: Problem, controls: Ints) -> float:
     if problem.period[-1] < periods or not effect.any():
         return 1.0
     return float(np.convolve(effect, np.ones(periods)).max() / effect.sum())
-
-
-def _shadow_price(problem: Problem, g: int) -> float:
-    """About the least charge on a control at which the group keeps its cap unasked."""
-    relaxed, beam = _uncapped(problem, [g]), Beam(np.array([g]), 2, 2, np.zeros(1))
-
-    def suffices(charge: float) -> bool:
-        charged = relaxed._replace(cost_eur=problem.cost_eur + charge)
-        return not _crowded(problem, g, search_beam(charged, beam)).any()
-
-    if suffices(0.0):
-        return 0.0
-    steepest = max(problem.overload_price.max(), problem.underload_price.max())
-    high = steepest * np.abs(problem.effect_mwh[g]).sum(axis=2).max()
-    high += max(-problem.cost_eur[g].min(), problem.tie_eur)
-    low = high * 1e-4
-    for _ in range(_BISECTIONS):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if suffices(middle) else (middle, high)
-    return high
-
-
-def _uncapped(problem: Problem, members: list[int]) -> Problem:
-    caps = problem.max_controls.copy()
-    caps[members] = UNLIMITED
-    return problem._replace(max_controls=caps)
-
-
-def _crowded(problem: Problem, g: int, controls: Ints) -> np.ndarray:
-    """By time point: whether the controls exceed the cap in its count period."""
-    day = problem.day[g] - problem.day[g, 0]
-    counts = np.bincount(day[controls[:, 1]], minlength=day[-1] + 1)
-    counts[0] += problem.used[g]
-    return (counts > problem.max_controls[g])[day]
 
 
 def _of(controls: Ints, members: list[int]) -> Ints:
@@ -266,7 +202,7 @@ def _prove(problem: Problem, joint: bool, time_limit_s: float) -> Solution:
         share_s = max(deadline - time.monotonic(), 0.0) / (len(batches) - index)
         proof = solve_exactly(rest, np.array(members), share_s)
         # The default method's plan stands in if time ran out, and brings the tie rule.
-        new = search(rest, True) if joint else _search_one(rest, index, _fit(rest, 1, None))
+        new = search(rest, True) if joint else search_one(rest, index, _fit(rest, 1, None))
         if proof.controls is not None:
             new = _replace(rest, new, members, proof.controls)
         if not proof.optimal:
