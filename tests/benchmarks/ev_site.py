@@ -14,12 +14,19 @@ from collections import defaultdict
 from pathlib import Path
 
 from mosaik_flex.ev_site import simulate
+from mosaik_flex.series import columns
 from tests.benchmarks.ev_site_peer import Peer
 from tests.benchmarks.measure import best_seconds
 from tests.ev_site.cases import CASES, arguments_of
 from tests.shared import SHARED
 
 LOOK_AHEAD = ("balanced_market", "schedule", "peak_shaving", "peak_load_window", "flex_window")
+
+
+def simulate_anew(arguments):
+    # SpiceEV reads its tables in every run, so the reader may not remember them.
+    columns._load.cache_clear()
+    simulate(**arguments)
 
 
 def speedup(peer, case):
@@ -29,7 +36,7 @@ def speedup(peer, case):
         begun = time.perf_counter()
         peer.run(*arguments.values())
         theirs.append(time.perf_counter() - begun)
-    ours = best_seconds(lambda: simulate(**arguments), repeats=15)
+    ours = best_seconds(lambda: simulate_anew(arguments), repeats=15)
     ratio = min(theirs) / ours
     print(f"{case['name']:42}{ours * 1e3:7.1f} ms  SpiceEV {min(theirs):6.2f} s {ratio:7.0f} x")
     return ratio

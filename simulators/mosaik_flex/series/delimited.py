@@ -3,10 +3,11 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from mosaik_flex.core.errors import InputError
-from mosaik_flex.series.cells import Rows, check_shape, is_missing
+from mosaik_flex.series.cells import Rows, check_shape
+from mosaik_flex.series.kinds import VALUES, kind_of
 from mosaik_flex.series.numbers import read_cell
 from mosaik_flex.series.stamps import is_stamp, is_time_of_day
 
@@ -52,7 +53,7 @@ def split_text(path: object, text: str, separator: str | None, decimal: str | No
 
 
 def _is_value(cell: str) -> bool:
-    return read_cell(cell) is not None or is_stamp(cell) or is_time_of_day(cell)
+    return kind_of(cell) in VALUES
 
 
 def _sample(lines: list[str]) -> list[str]:
@@ -79,22 +80,29 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
     scores: dict[str, float] = {}
     under_header, untidy = set(), set()
     for separator in ("\t", ";", ",", "|", _NONE, " "):
+        if separator in "\t;,|" and not any(separator in line for line in sample):
+            continue
         if separator == " ":
             rows = _split_at_spaces(sample)
         else:
             rows = [_split_line(line, separator) for line in sample]
         wide = [row for row in rows if len(row) > 1 or separator == _NONE]
-        shares = [share for row in wide if (share := _share_of_values(row))]
+        valued = [(len(row), share) for row in wide if (share := _share_of_values(row))]
+        widths, shares = {width for width, _ in valued}, [share for _, share in valued]
         share = sum(shares) / max(len(rows), 1)
         if separator == " " and not _spaces_separate(rows, shares, scores):
             continue
         # Decimal commas yield numbers too, so a rarer separator that fits the header wins.
-        if separator in "\t;" and 2 * len(shares) > len(rows) and _header_widths(top, separator):
+        mostly = separator in "\t;" and 2 * len(shares) > len(rows)
+        if mostly and any(_header_widths(top, separator)):
             return separator
         if wide and (shares or 2 * len(wide) > len(rows)):
             scores[separator] = share
         if shares and separator not in (_NONE, " "):
-            if _header_widths(top, separator) & {len(row) for row in wide if _share_of_values(row)}:
+            if not widths.isdisjoint(_header_widths(top, separator)):
+                if len(scores) == 1 and sum(shares) >= max(len(rows) - 1, len(shares)):
+                    # All but the header are values, so nothing can do better.
+                    return separator
                 under_header.add(separator)
             elif max(shares) < 1:
                 untidy.add(separator)
@@ -108,9 +116,9 @@ def _detect(path: object, lines: list[str], decimal: str | None) -> str:
     return best
 
 
-def _header_widths(top: list[str], separator: str) -> set[int]:
+def _header_widths(top: list[str], separator: str) -> Iterator[int]:
     rows = (_split_line(line, separator) for line in top)
-    return {len(row) for row in rows if sum(map(bool, row)) > 1 and not _share_of_values(row)}
+    return (len(row) for row in rows if sum(map(bool, row)) > 1 and not _share_of_values(row))
 
 
 def _spaces_separate(
@@ -141,8 +149,9 @@ def _comma_or_none(path: object, lines: list[str], decimal: str | None) -> str:
 
 
 def _share_of_values(row: Sequence[str]) -> float:
-    filled = [cell for cell in map(str.strip, row[:40]) if not is_missing(cell)]
-    return sum(map(_is_value, filled)) / max(len(filled), 1)
+    kinds = list(map(kind_of, map(str.strip, row[:40])))
+    filled = len(kinds) - kinds.count("empty")
+    return (filled - kinds.count("text")) / max(filled, 1)
 
 
 def _split_line(line: str, separator: str) -> list[str]:

@@ -12,6 +12,7 @@ from mosaik_flex.series.files import PathLike, decode, read_bytes
 __all__ = ["read_json", "read_toml"]
 
 _LONGEST_LINE = 80
+_NESTING = frozenset({dict, list})
 _TOML_PLACE = re.compile(r" \(at (?:line (\d+), column \d+|end of document)\)$")
 # The TOML parser takes quadratic time in the parts of a dotted key.
 _DEEP_KEY = re.compile(
@@ -24,6 +25,8 @@ def read_json(path: PathLike) -> Any:
     text = _text(path)
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(whole := dict(pairs)) == len(pairs):
+            return whole
         merged: dict[str, Any] = {}
         for key, value in pairs:
             if (first := merged.setdefault(key, value)) is not value and first != value:
@@ -74,7 +77,7 @@ def _shallow(path: PathLike, content: Any) -> Any:
             child
             for parent in level
             for child in (parent.values() if isinstance(parent, dict) else parent)
-            if isinstance(child, dict | list)
+            if type(child) in _NESTING
         ]
     if level:
         raise _too_deep(path)

@@ -4,15 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 from mosaik_flex.core.errors import InputError
 from mosaik_flex.series.cells import Exact, Rows, is_missing
-from mosaik_flex.series.numbers import read_cell
-from mosaik_flex.series.stamps import is_stamp, is_time_of_day
+from mosaik_flex.series.kinds import VALUES, Kind, kind_of
+from mosaik_flex.series.stamps import is_stamp
 from mosaik_flex.series.units import find_unit
 
-Kind = Literal["date", "clock", "number", "text", "empty"]
 Row = Sequence[str]
 
 TIME_NAME = re.compile(
@@ -53,14 +51,6 @@ class Layout:
         return [cell for cell in cells if not is_missing(cell)]
 
 
-def kind_of(cell: str) -> Kind:
-    if is_missing(cell):
-        return "empty"
-    if read_cell(cell):
-        return "number"
-    return "date" if is_stamp(cell) else "clock" if is_time_of_day(cell) else "text"
-
-
 def find_layout(path: object, rows: Rows) -> Layout:
     filled = [i for i, row in enumerate(rows.cells) if "".join(row).strip()]
     if not filled:
@@ -93,7 +83,9 @@ def find_layout(path: object, rows: Rows) -> Layout:
     if skipped := len(set(filled) - set(kept)) - len(header):
         notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
     titles = ["\t".join(row).rstrip()[:_LONGEST_NAME] for row in cells[:top] + cells[last:]]
-    kinds = _kinds(body)[:width]
+    # Without its header, a table of that length has the same kinds.
+    is_plain = len(cells) - len(body) <= 1 and len(body) > _SAMPLE_ROWS and "date" in kinds
+    kinds = (kinds if is_plain else _kinds(body))[:width]
     kinds.extend("empty" for _ in range(width - len(kinds)))
     return Layout(rows, names, labels, kinds, titles, body, lines, notes)
 
@@ -101,7 +93,8 @@ def find_layout(path: object, rows: Rows) -> Layout:
 def _at(row: Row, index: int) -> str:
     if index >= len(row):
         return ""
-    return row[index] if type(row[index]) is Exact else row[index].strip()
+    cell = row[index]
+    return cell if type(cell) is Exact else cell.strip()
 
 
 def _width(row: Row) -> int:
@@ -119,21 +112,24 @@ def _count(row: Row) -> int:
 def _kinds(rows: list[Row]) -> list[Kind]:
     """What each column holds, by the rows that have any number or time."""
     sample = rows[:: max(len(rows) // _SAMPLE_ROWS, 1)]
-    seen = [[kind_of(_at(row, i)) for i in range(_width(row))] for row in sample]
-    seen = [row for row in seen if {"date", "clock", "number"} & set(row)] or seen
-    dated = [row for row in seen if "date" in row]
-    seen = dated if 2 * len(dated) >= len(seen) else seen
+    # Few rows differ in their kinds, so each pattern is counted once. The last rows win a tie.
+    seen = Counter(tuple(map(kind_of, map(str.strip, row[: _width(row)]))) for row in sample[::-1])
+    seen = Counter({row: n for row, n in seen.items() if not set(row).isdisjoint(VALUES)}) or seen
+    dated = Counter({row: n for row, n in seen.items() if "date" in row})
+    seen = dated if 2 * dated.total() >= seen.total() else seen
     kinds: list[Kind] = []
     for index in range(max(map(len, seen))):
-        found = Counter(row[index] for row in reversed(seen) if index < len(row))
-        del found["empty"]
-        rare = found.total() == 1 and len(seen) > 3 and "number" not in found
-        kinds.append(found.most_common(1)[0][0] if found and not rare else "empty")
+        found: dict[Kind, int] = {}
+        for row, count in seen.items():
+            if index < len(row) and row[index] != "empty":
+                found[row[index]] = found.get(row[index], 0) + count
+        rare = sum(found.values()) == 1 and seen.total() > 3 and "number" not in found
+        kinds.append(max(found, key=found.__getitem__) if found and not rare else "empty")
     return kinds
 
 
 def _typed(kinds: list[Kind]) -> list[int]:
-    return [i for i, kind in enumerate(kinds) if kind in ("date", "clock", "number")]
+    return [i for i, kind in enumerate(kinds) if kind in VALUES]
 
 
 def _fits(row: Row, kinds: list[Kind]) -> tuple[int, int]:

@@ -12,6 +12,10 @@ from mosaik_flex.series.cells import LONGEST_VALUE, Column, Exact, bare, is_miss
 from mosaik_flex.series.units import parse_unit
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,30}))?")
+_PLAIN_COLUMN = {
+    mark: re.compile(rf"(?:-?[0-9]{{1,30}}+(?:[{mark}][0-9]{{1,30}}+)?\n)*+") for mark in ".,"
+}
+_PROOF = re.compile(r"([.,])(?:[0-9]{1,2}|[0-9]{4,30})$", re.MULTILINE)
 _DRESSED = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[€$£]|EUR|) ?(?P<inner>-?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>(?:[eE][-+]?[0-9]{1,3})?)"
@@ -84,6 +88,8 @@ def read_numbers(
     A cell such as 50% is 0.5.
     `mark_of_file` gives a mark and the reason for it, if the column leaves the mark open.
     """
+    if (plain := _read_plain(column, decimal, notes)) is not None:
+        return plain, ""
     readings = [read_cell(cell) or _gap(column, cell) for cell in column.cells]
     mark = decimal or _own_mark(column, readings, notes)
     if mark is None:
@@ -112,6 +118,21 @@ def read_numbers(
     if (infinite := np.flatnonzero(np.isinf(numbers))).size:
         raise column.refuse(column.cells[infinite[0]], "is infinite. Correct it, or empty it.")
     return numbers, _one_unit(column, readings)
+
+
+def _read_plain(column: Column, decimal: str | None, notes: list[str]) -> Floats | None:
+    """The usual column in one go: bare numbers, of which one shows the decimal mark."""
+    text = "\n".join(column.cells)
+    proof = _PROOF.search(text)
+    if not proof or decimal not in (None, proof[1]) or Exact in map(type, column.cells):
+        return None
+    cells = text.replace(",", ".").split("\n")
+    if len(cells) != len(column.cells) or not _PLAIN_COLUMN[proof[1]].fullmatch(text + "\n"):
+        return None
+    if decimal is None:
+        shown = column.cells[text.count("\n", 0, proof.start())]
+        notes.append(f"Decimal {_NAMES[proof[1]]}, as in {shown}.")
+    return np.array(list(map(float, cells)))
 
 
 def _gap(column: Column, cell: str) -> Reading:

@@ -37,6 +37,12 @@ _TURNED = (
     (re.compile(rf"({_CLOCK}),? ({DATE})", re.I), r"\2 \1"),
     (re.compile(rf"(\w+ \w+ \d+) ({_CLOCK}(?: \w+)?) (\d{{4}})", re.I), r"\1 \3 \2"),
 )
+ISO = (
+    r"(?:19|2[0-3])[0-9]{2}-[01][0-9]-[0-3][0-9][T ][0-2][0-9]:[0-9]{2}:[0-9]{2}"
+    r"(?:Z|\+[01][0-9]:[03]0)?"
+)
+_ISO_COLUMN = re.compile(rf"(?:{ISO}\n)++")
+_ISO_LOCAL_LENGTH = 19
 _SERIAL_OF_1970 = 25_569
 _SERIALS = (20_000, 80_000)
 _UNIX_SECONDS = (3e8, 5e9)
@@ -95,6 +101,8 @@ def read_stamps(
     others: Callable[[], Iterable[str]] = tuple,
 ) -> Stamps:
     """`series` says that the rows follow each other. `others` gives other columns' cells."""
+    if order is None and (usual := _read_iso(column)):
+        return usual
     present = np.array([not is_missing(cell) for cell in column.cells], dtype=bool)
     cells = [cell for cell, has in zip(column.cells, present.tolist(), strict=True) if has]
 
@@ -149,6 +157,23 @@ def read_stamps(
     words = " ".join(z for z in dict.fromkeys(zones + end_zones) if z and z[-1].isalpha())
     has_24 = any(seconds_of[clock] == DAY_S for clock in set(clocks))
     return Stamps(column, wall, spread(map(offsets.__getitem__, zones)), end, words, has_24)
+
+
+def _read_iso(column: Column) -> Stamps | None:
+    """The usual column in one go. None leaves it, and its faults, to the general way."""
+    if not _ISO_COLUMN.fullmatch("\n".join(column.cells) + "\n"):
+        return None
+    zones = [cell[_ISO_LOCAL_LENGTH:] for cell in column.cells]
+    offsets = {zone: offset_of(zone) if zone else math.nan for zone in set(zones)}
+    if None in offsets.values():
+        return None
+    try:
+        wall = np.array([cell[:_ISO_LOCAL_LENGTH] for cell in column.cells], "datetime64[s]")
+    except ValueError:
+        return None
+    offset = np.array([offsets[zone] for zone in zones], np.float64)
+    no_end = np.full(len(wall), math.nan)
+    return Stamps(column, wall.astype(np.float64), offset, no_end, "Z" * ("Z" in offsets))
 
 
 @lru_cache(maxsize=4096)
