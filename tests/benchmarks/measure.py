@@ -18,10 +18,15 @@ def best_seconds(work, repeats=5):
     return min(times)
 
 
-def peak_mb(work, *arguments):
-    """The peak resident memory of a new process that calls the module-level function `work`."""
+def apart(work, *arguments):
+    """What the module-level function `work` returns in a new process."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_peak_after, work, arguments).result()
+        return pool.submit(work, *arguments).result()
+
+
+def peak_mb(work, *arguments):
+    """The peak resident memory of a new process that calls `work`."""
+    return apart(_peak_after, work, arguments)
 
 
 def own_peak_mb():

@@ -70,7 +70,7 @@ def main():
         path = Path(folder, "series")
         for name, write, told in formats:
             one = measure(path, write, 1)
-            print(f"{name}: a year of quarter hours {one:.2f} s (target: under 1 s)")
+            print(f"{name}: a year of quarter hours {one:.2f} s")
             if told:
                 ratio = one / best_seconds(lambda told=told: told(path), repeats=2)
                 print(f"  {ratio:.1f} x pandas, which is told the format")

@@ -3,12 +3,10 @@
 import resource
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 
 from mosaik_flex_scenarios import run_study, sweep
-from tests.benchmarks.measure import own_peak_mb
+from tests.benchmarks.measure import apart, own_peak_mb
 
 DEMO = {"grid.backend": "power-grid-model"}
 
@@ -34,20 +32,15 @@ def measure(workers, runs, days):
     }
 
 
-def apart(*arguments):
-    with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
-        return pool.submit(measure, *arguments).result()
-
-
 def main():
     with tempfile.TemporaryDirectory() as folder:
         run_study("demo", folder, DEMO, report=False)
-    one, two = apart(1, 20, 7), apart(2, 40, 7)
+    one, two = apart(measure, 1, 20, 7), apart(measure, 2, 40, 7)
     for name, each in (("one worker", one), ("two workers", two)):
         print(f"{name}: {each['per_hour']:.0f} runs of 7 days an hour, {each['whole_s']:.0f} s")
     print(f"two workers give {two['per_hour'] / one['per_hour']:.2f}x (at least 1.7)")
     print(f"a run of 7 days stores {two['stored_mb'] / 40:.2f} MB")
-    few, many = apart(2, 20, 2), apart(2, 200, 2)
+    few, many = apart(measure, 2, 20, 2), apart(measure, 2, 200, 2)
     for runs, each in ((20, few), (200, many)):
         print(f"{runs} runs store {each['stored_mb']:.0f} MB: coordinator {each['peak_mb']:.0f} MB")
     print(f"coordinator and scheduler: {(many['cpu_s'] - few['cpu_s']) / 0.18:.0f} ms CPU a run")
