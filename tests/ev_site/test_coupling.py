@@ -52,7 +52,7 @@ def test_it_reports_its_band_bid_and_charge():
     assert next_step == kw(2, 12, 27, 12)
     assert log["connected_vehicles"] == [0, 2, 2, 1]
     assert log["soc"][1] == pytest.approx({"a": 0.66, "b": 0.76, "store": 0})
-    assert log["vehicle_soc"][1] == pytest.approx(0.71)
+    assert log["vehicle_soc"][:2] == [None, pytest.approx(0.71)]
     assert log["missed_departures"] == [0, 0, 0, 1]
     assert log["missing[kWh]"][-1] == pytest.approx(4)
 

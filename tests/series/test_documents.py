@@ -40,3 +40,10 @@ def test_the_limit_on_nesting_is_exact(file):
     assert str(read_json(file(deepest))) == deepest
     with pytest.raises(InputError, match="nested beyond"):
         read_json(file(f"[{deepest}]"))
+
+
+def test_a_guessed_code_page_is_named(tmp_path):
+    path = tmp_path / "study.toml"
+    path.write_bytes('title = "Wärme"'.encode("cp1252"))
+    with pytest.warns(UserWarning, match="read as cp1252"):
+        assert read_toml(path) == {"title": "Wärme"}

@@ -132,7 +132,7 @@ def test_the_summary_follows_from_the_results(demo):
     flexible = power - frame.filter(like="baseline").sum(axis=1)
     figures = summary["key_figures"]
     assert summary["complete"]
-    assert "market.price_eur_per_mwh" in summary["synthetic"]
+    assert {"market.price_eur_per_mwh", "resources.depot.fleet"} <= set(summary["synthetic"])
     assert figures["energy_mwh"] == pytest.approx(power.sum() / 4)
     assert figures["peak_mw"] == pytest.approx(power.max())
     cost = flexible @ frame["market.Participant-0.price[EUR/MWh]"] / 4

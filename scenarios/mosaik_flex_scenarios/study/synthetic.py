@@ -49,7 +49,7 @@ def expand(value: Any, clock: Clock, steps: int, seed: int, place: str = "") -> 
 def synthetic_keys(value: Any, place: str = "") -> list[str]:
     if not isinstance(value, dict):
         return []
-    if "synthetic" in value:
+    if "synthetic" in value or (place.endswith(".fleet") and "plugin" not in value):
         return [place]
     prefix = f"{place}." if place else ""
     return [key for k, v in value.items() for key in synthetic_keys(v, prefix + k)]

@@ -96,7 +96,7 @@ class _Member:
             raise InputError("Site: billing: has no use without a price_sheet. Give one.")
         return {} if sheet is None else bill_run(result, sheet, **terms or {})
 
-    def charge(self) -> tuple[int, float, float]:
+    def charge(self) -> tuple[int, float | None, float | None]:
         """The vehicles plugged in, their state of charge, and that of the batteries."""
         vehicles = self.vehicles
         is_plugged = self.places[:vehicles] != NOWHERE
@@ -105,9 +105,9 @@ class _Member:
         return int(np.count_nonzero(is_plugged)), fleet, batteries
 
 
-def _mean(values: Floats, weights: Floats) -> float:
+def _mean(values: Floats, weights: Floats) -> float | None:
     total = float(weights.sum())
-    return float(values @ weights) / total if total else 0.0
+    return float(values @ weights) / total if total else None
 
 
 class Simulator(FlexibleSimulator):

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import warnings
 from typing import Any
 
 from mosaik_flex.core.errors import InputError
@@ -67,7 +68,11 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def _text(path: PathLike) -> str:
-    return decode(path, read_bytes(path))[0]
+    text, encoding = decode(path, read_bytes(path))
+    if encoding == "cp1252":
+        advice = "If its names look wrong, save it as UTF-8."
+        warnings.warn(f"{path}: is not UTF-8, so it is read as cp1252. {advice}", stacklevel=3)
+    return text
 
 
 def _shallow(path: PathLike, content: Any) -> Any:

@@ -136,10 +136,6 @@ def second_pass(wall: list[float]) -> list[bool]:
     return second
 
 
-def wall_text(wall: float) -> str:
-    return f"{_naive(wall):%Y-%m-%d %H:%M}"
-
-
 def _fixed(name: str) -> tzinfo:
     seconds = offset_of(name)
     return timezone(timedelta(seconds=seconds)) if seconds else UTC
