@@ -5,7 +5,6 @@ Run as `python -m tests.benchmarks.ev_tools SPICEEV_CHECKOUT`.
 
 import importlib
 import json
-import resource
 import sys
 import tempfile
 import time
@@ -18,6 +17,7 @@ import numpy as np
 
 from mosaik_flex.ev_site import bill, generate_fleet
 from tests.benchmarks.ev_site_peer import Peer
+from tests.benchmarks.measure import own_peak_mb
 
 DRAWS = 4000
 SPLIT_SCHEMES = ("balanced_market", "flex_window", "schedule")
@@ -107,7 +107,7 @@ def time_fleets():
         begin = time.process_time()
         generate_fleet(start_date="2025-01-01", days=365, vehicles=vehicles, timezone="CET")
         seconds.append(time.process_time() - begin)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = own_peak_mb()
     print(
         f"1,000 vehicles for a year: {seconds[1]:.1f} s, {seconds[1] / seconds[0]:.1f} times 100 "
         f"vehicles (target 12), {peak_mb:.0f} MB for the whole process (target 1,000)"

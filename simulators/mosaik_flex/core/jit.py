@@ -14,6 +14,9 @@ from mosaik_flex.core.compiling import Announcer
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+IN_PLACE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+"""Options for a kernel that allocates nothing. Counting references would outweigh its work."""
+
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from mosaik_flex\.([\w.]+) import (?:\(([^)]*)\)|(.*))", re.MULTILINE)
 

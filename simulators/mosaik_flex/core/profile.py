@@ -38,6 +38,10 @@ class TableFile(Parameters):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     where: dict[str, str] = Field(default_factory=dict)
 
+    def reading(self) -> dict[str, Any]:
+        """The options for `read_table`, without what a subclass adds."""
+        return self.model_dump(include=TableFile.model_fields.keys() - {"file"})
+
 
 class SeriesFile(TableFile):
     """A column of such a file over time."""

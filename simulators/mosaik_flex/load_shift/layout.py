@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel_with
+from mosaik_flex.core.jit import IN_PLACE, kernel_with
 from mosaik_flex.core.profile import Floats
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
@@ -16,9 +16,7 @@ from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 TOLERANCE = 1e-9
 """In levels or steps: so that 0.3 / 0.1 is 3."""
 
-IN_PLACE = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 kernel_in_place = kernel_with(**IN_PLACE)
-"""For a kernel that allocates nothing. Counting references would take half of its time."""
 
 Record = Any
 """One row of a structured array. Kernels read its fields as attributes."""

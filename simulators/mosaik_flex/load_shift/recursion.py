@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel_with
+from mosaik_flex.core.jit import IN_PLACE, kernel_with
 from mosaik_flex.core.profile import Floats, Ints
-from mosaik_flex.load_shift.layout import IN_PLACE, kernel_in_place
+from mosaik_flex.load_shift.layout import kernel_in_place
 
 MARGIN = 6
 """One less than the moves that `_continue_shift` tries at once."""

@@ -3,11 +3,8 @@
 import numpy as np
 
 from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import TableFile
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.market.parameters import Offer, OfferFile
-
-_READING = TableFile.model_fields.keys() - {"file"}
 
 
 def build_curve(source: list[Offer] | OfferFile, floor: float, cap: float) -> SupplyCurve:
@@ -35,7 +32,7 @@ def _read(source: OfferFile) -> list[Offer]:
     from mosaik_flex.series import read_table
 
     try:
-        table = read_table(source.file, **source.model_dump(include=_READING))
+        table = read_table(source.file, **source.reading())
         columns = {
             "capacity_mw": table.numbers(source.capacity_column, "MW"),
             "price_eur_per_mwh": table.numbers(source.price_column, "EUR/MWh"),

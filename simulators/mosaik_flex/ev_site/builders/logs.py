@@ -42,8 +42,7 @@ class Log(Premises, TableFile):
 
 
 def open_table(source: TableFile) -> Table:
-    options = source.model_dump(include=set(TableFile.model_fields) - {"file"})
-    return read_table(source.file, **options)
+    return read_table(source.file, **source.reading())
 
 
 def words(header: str) -> list[str]:

@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel_with
+from mosaik_flex.core.jit import IN_PLACE, kernel_with
 from mosaik_flex.core.profile import Floats, Ints
 
 # These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
-_LEAN = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-kernel = kernel_with(**_LEAN, no_cpython_wrapper=True)
+kernel = kernel_with(**IN_PLACE, no_cpython_wrapper=True)
 """For kernels that only other kernels may call: they compile much sooner."""
-kernel_for_python = kernel_with(**_LEAN)
+kernel_for_python = kernel_with(**IN_PLACE)
 
 Records = NDArray[Any]
 Record = Any
