@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 from pydantic import PlainValidator
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Varying
 from mosaik_flex.coupling import connect_grid, connect_operator
 from mosaik_flex.grid_operator.parameters import Rules

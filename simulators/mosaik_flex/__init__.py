@@ -1,5 +1,5 @@
 """Demand-side flexibility as mosaik simulators. Each plugin is a subpackage."""
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 
 __all__ = ["InputError"]

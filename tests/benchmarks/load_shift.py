@@ -3,7 +3,7 @@
 import numba
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
+from mosaik_flex.base.clock import Clock
 from mosaik_flex.load_shift import plan, plan_many
 from mosaik_flex.load_shift.book import open_book
 from mosaik_flex.load_shift.layout import NO_FORECAST

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from mosaik_flex import InputError
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, flexible_model
-from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Profile, Varying
 from tests.worlds import Bench
 

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import mosaik_flex
 
-KERNEL = "from mosaik_flex.core.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
+KERNEL = "from mosaik_flex.base.jit import kernel\n{}\n@kernel\ndef {}():\n    return {}\n"
 
 
 def test_a_kernel_is_compiled_once_and_again_when_one_that_it_calls_changes(tmp_path):
     package = tmp_path / "mosaik_flex"
-    shutil.copytree(Path(mosaik_flex.__file__).parent / "core", package / "core")
+    shutil.copytree(Path(mosaik_flex.__file__).parent / "base", package / "base")
     (package / "__init__.py").touch()
     (package / "inner.py").write_text(KERNEL.format("", "inner", 1))
     (package / "outer.py").write_text(

@@ -4,8 +4,8 @@ import pytest
 from pydantic import Field
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Profile, Varying
 
 

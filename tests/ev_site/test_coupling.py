@@ -219,7 +219,7 @@ def test_it_runs_in_a_process_of_its_own(tmp_path):
 @pytest.mark.parametrize(
     ("feeds", "message"),
     [
-        ({"price[EUR/MWh]": ["dear"] * 4}, "Site-0: price.*received.*Connect it to a number"),
+        ({"price[EUR/MWh]": ["dear"] * 4}, "Site-0: price.*received.*Send a finite number"),
         ({"fixed_load[MW]": [1] * 4}, "2 connectors.*Connect it to one of the site's Connector"),
     ],
 )

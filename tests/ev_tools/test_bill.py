@@ -4,7 +4,7 @@ import json
 import numpy as np
 import pytest
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.billing import bill
 from tests.ev_tools.sheets import SHEET
 from tests.shared import shared_cases, shared_path

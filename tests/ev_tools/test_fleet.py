@@ -6,7 +6,7 @@ from statistics import mean, stdev
 import numpy as np
 import pytest
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import generate_fleet
 from mosaik_flex.ev_site.builders.valleys import Jobs, pour

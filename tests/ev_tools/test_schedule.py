@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import generate_fleet, make_schedule
 from tests.shared import shared_path

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import site_from_sessions
 from tests.shared import shared_path

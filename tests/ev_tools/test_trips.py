@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import site_from_trips
 from tests.shared import shared_path

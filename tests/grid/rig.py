@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, flexible_model
-from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.profile import Profile, Varying
 from mosaik_flex.coupling import connect_grid, connect_operator
 from tests.worlds import Bench

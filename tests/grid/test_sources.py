@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import Clock
+from mosaik_flex.base.clock import Clock
 from mosaik_flex.grid.simbench import Shapes
 from mosaik_flex.network.source import NetworkSource
 from tests.grid.networks import everything, lines

@@ -9,6 +9,7 @@ from mosaik_flex.core import attributes
 from mosaik_flex_scenarios.cli import build_parser
 from mosaik_flex_scenarios.study.schema import Resource, Simulators, Study, Sweep
 from tests.manual.pages import PAGES, prose
+from tests.manual.tables import filled
 from tests.shared import ROOT
 
 SIMULATORS = ("load_shift", "dlc", "ev_site", "assessor", "surrogate")
@@ -72,3 +73,9 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", prose(target), re.M)
             slugs = [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
             assert anchor in slugs, path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_tables_follow_from_the_code(page):
+    text = page.read_text("utf-8")
+    assert text == filled(text), "run: python -m tests.manual.tables"

@@ -15,7 +15,7 @@ SIMULATORS = (
     *("load_shift", "dlc", "ev_site", "assessor", "surrogate"),
     *("market", "grid", "grid_operator", "recorder"),
 )
-LIBRARIES = ("coupling", "series", "ev_site.builders", "ev_site.billing")
+LIBRARIES = ("plugin", "coupling", "series", "ev_site.builders", "ev_site.billing")
 PACKAGES = ("mosaik_flex", "mosaik_flex_scenarios")
 PUBLIC = (*PACKAGES, *(f"mosaik_flex.{name}" for name in (*SIMULATORS, *LIBRARIES)))
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime, timedelta
 
-from mosaik_flex.core.clock import iso_utc
+from mosaik_flex.base.clock import iso_utc
 
 
 def rows(start, minutes, values, pattern="%Y-%m-%d %H:%M;"):

@@ -1,6 +1,6 @@
 import pytest
 
-from mosaik_flex.core.profile import SeriesFile
+from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex_scenarios.cli import main
 from tests.series.samples import rows
 

@@ -1,7 +1,7 @@
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.limits import MAX_NESTING
+from mosaik_flex.base.limits import MAX_NESTING
 from mosaik_flex.series.documents import read_json, read_toml
 
 

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.profile import Profile, SeriesFile
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.sources import SeriesFile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.series import read_series
 from mosaik_flex.series.units import find_unit
 from tests.series.samples import brief, rows

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.profile import Profile, SeriesFile
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.sources import SeriesFile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.series import columns
 from mosaik_flex.series.steps import values_on_steps
 from tests.series.samples import rows

@@ -1,7 +1,7 @@
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import iso_utc
+from mosaik_flex.base.clock import iso_utc
 from mosaik_flex.series import read_series, read_table
 from tests.series.samples import brief, rows
 

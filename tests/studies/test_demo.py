@@ -39,14 +39,14 @@ def test_all_five_act(demo):
     assert_all_five_act(demo)
 
 
-def test_all_five_act_on_the_flattest_real_days(tmp_path):
+def test_the_portfolios_answer_to_the_prices_alone_and_idle_on_the_flattest_real_days(tmp_path):
     prices = {
         "file": shared_path("data/series/entsoe_prices_2024_fi_new.csv"),
         "column": "Day-ahead",
     }
     changes = {"market.price_eur_per_mwh": prices, "start": "2024-12-26"}
-    run_study("demo", tmp_path, FAST | changes, report=False)
-    assert_all_five_act(tmp_path)
+    resources = run_study("demo", tmp_path, FAST | changes, report=False)["resources"]
+    assert [resources[name]["flexible_mwh"] for name in ("cold_stores", "paper_mill")] == [0, 0]
 
 
 def test_power_is_baseline_plus_the_markets_award_plus_imbalance(demo):

@@ -6,7 +6,7 @@ import tomllib
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.core.clock import Clock
+from mosaik_flex.base.clock import Clock
 from mosaik_flex_scenarios import check_study, read_results, run_study
 from mosaik_flex_scenarios.study.changes import changed, parse_assignment
 from mosaik_flex_scenarios.study.synthetic import expand

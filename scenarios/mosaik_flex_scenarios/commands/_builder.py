@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_flex import InputError
-from mosaik_flex.core.storage import write_whole
+from mosaik_flex.base.storage import write_whole
 
 
 def add_builder_arguments(parser: argparse.ArgumentParser, out: str, example: str) -> None:

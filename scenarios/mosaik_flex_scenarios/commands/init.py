@@ -4,7 +4,7 @@ import argparse
 import shlex
 from pathlib import Path
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from mosaik_flex.core.storage import write_whole
+    from mosaik_flex.base.storage import write_whole
     from mosaik_flex_scenarios.study.loading import BUNDLED, bundled_names
 
     if args.source not in bundled_names():

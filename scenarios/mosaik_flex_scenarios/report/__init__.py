@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from mosaik_flex.core.storage import write_whole
+from mosaik_flex.base.storage import write_whole
 from mosaik_flex_scenarios.report.run_page import run_page
 from mosaik_flex_scenarios.report.sweep_page import sweep_page
 from mosaik_flex_scenarios.runs.folder import REPORT

@@ -1,24 +1,13 @@
 """How a figure's key and value read to a person."""
 
+import functools
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-# Longer endings first.
-_UNITS = {
-    "_eur_per_mwh": "EUR/MWh",
-    "_eur_per_year": "EUR/year",
-    "_kwh_per_year": "kWh/year",
-    "_per_year": "EUR/year",
-    "_percent": "%",
-    "_mvah": "MVAh",
-    "_mwh": "MWh",
-    "_kwh": "kWh",
-    "_eur": "EUR",
-    "_min": "min",
-    "_mw": "MW",
-    "_kw": "kW",
-    "_pu": "pu",
-    "_h": "h",
-}
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import UNITS, unit_ending
+from mosaik_flex.core.descriptor import Plugin, find_plugin, plugin_names
+
 _LABELS = {
     "energy_mwh": "Energy drawn",
     "flexible_mwh": "Flexible energy, up and down",
@@ -26,7 +15,6 @@ _LABELS = {
     "imbalance_mwh": "Imbalance, up and down",
     "peak_mw": "Peak of all resources",
     "system_cost_change_eur": "Change in system cost",
-    "bill_per_year_eur": "Bills of EV sites for a year",
     "curtailed_mwh": "Energy curtailed",
     "max_loading_percent": "Highest loading",
     "min_voltage_pu": "Lowest voltage",
@@ -34,14 +22,6 @@ _LABELS = {
     "overload_h": "Time overloaded",
     "overload_mvah": "Overload energy",
     "voltage_violation_h": "Time outside the voltage band",
-}
-_ATTRIBUTES = {
-    "energy[MWh]": ("Load advanced", "MWh"),
-    "vehicle_soc": ("Charge of the connected vehicles", "share"),
-    "battery_soc": ("Charge of the stationary batteries", "share"),
-    "missed_departures": ("Missed departures so far", "count"),
-    "charge": ("Charge of the battery", "share"),
-    "tank": ("Charge of the hot water tank", "share"),
 }
 
 
@@ -56,16 +36,28 @@ class Figure(NamedTuple):
 
 
 def describe(key: str, value: Any = None) -> Figure:
-    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
+    ending = unit_ending(key)
     words = key.removesuffix(ending).replace("_", " ")
-    label = _LABELS.get(key, words[:1].upper() + words[1:])
-    return Figure(label, as_text(value), _UNITS.get(ending, ""))
+    labels = (plugin.key_figures[key] for plugin in _plugins() if key in plugin.key_figures)
+    label = _LABELS.get(key) or next(labels, words[:1].upper() + words[1:])
+    return Figure(label, as_text(value), UNITS.get(ending, ""))
 
 
 def describe_attribute(attribute: str) -> Figure:
     name, _, unit = attribute.removesuffix("]").partition("[")
-    label, unit = _ATTRIBUTES.get(attribute, (describe(name).label, unit))
+    plots = (plugin.recorded[attribute] for plugin in _plugins() if attribute in plugin.recorded)
+    label, unit = next(plots, (describe(name).label, unit))
     return Figure(label, "", unit)
+
+
+@functools.cache
+def _plugins() -> list[Plugin]:
+    """Stored results still open where their plugin is broken or gone, with plainer labels."""
+    plugins = []
+    for name in plugin_names():
+        with suppress(InputError):
+            plugins.append(find_plugin(name))
+    return plugins
 
 
 def as_text(value: Any) -> str:

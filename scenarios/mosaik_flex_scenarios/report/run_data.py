@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.report.page import Curve
 from mosaik_flex_scenarios.runs import folder as files

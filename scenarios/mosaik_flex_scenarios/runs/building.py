@@ -8,7 +8,7 @@ from typing import Any
 from mosaik.async_scenario import Entity
 
 from mosaik_flex import InputError
-from mosaik_flex.core.limits import MAX_ENTITIES
+from mosaik_flex.base.limits import MAX_ENTITIES
 from mosaik_flex.coupling.market import Membership, connect_market
 from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid

@@ -1,24 +1,20 @@
 """A run's key figures, summed part by part so that a long run needs no more memory."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.core.descriptor import find_plugin
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.study.schema import Table
 
 _ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year")
 _RATES = ("_per_mwh", "_per_kwh")
-# How the ids of the entities that report it begin, and the figure.
-_HEADLINES = (
-    ("market.market", "system_cost_change_eur"),
-    ("ev_site.Site", "missed_departures"),
-    ("ev_site.Site", "bill_per_year_eur"),
-    ("operator.Resource", "curtailed_mwh"),
-)
+_HEADLINES = {"market": ("system_cost_change_eur",), "operator": ("curtailed_mwh",)}
 
 
 def matrix(part: pa.Table, ids: list[str], attribute: str) -> Floats:
@@ -107,7 +103,7 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
     key_figures["peak_mw"] = peak_mw
     if traded and results.steps:
         key_figures["mean_price_eur_per_mwh"] = price_sum / results.steps
-    key_figures |= _headlines(reported)
+    key_figures |= _headlines(layout, reported)
     if strain:
         key_figures |= strain.figures()
     return {
@@ -128,12 +124,16 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
     }
 
 
-def _headlines(reported: Table) -> dict[str, float]:
+def _headlines(layout: Table, reported: Table) -> dict[str, float]:
     """The simulators' own figures that say something about the whole run."""
+    plugins = {e: r["plugin"] for r in layout["resources"].values() for e in r["entities"]}
     headlines: dict[str, float] = defaultdict(float)
-    for start, key in _HEADLINES:
-        for full_id, figures in reported.items():
-            if full_id.startswith(start) and key in figures:
+    for full_id, figures in reported.items():
+        keys: Iterable[str] = _HEADLINES.get(full_id.partition(".")[0], ())
+        if full_id in plugins:
+            keys = find_plugin(plugins[full_id]).key_figures
+        for key in keys:
+            if figures.get(key) is not None:
                 headlines[key] += figures[key]
     return headlines
 

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from mosaik_flex import InputError
-from mosaik_flex.core.storage import read_versioned, write_whole
+from mosaik_flex.base.storage import read_versioned, write_whole
 from mosaik_flex.recorder.writing import remove_results
 from mosaik_flex_scenarios.study.schema import Study, Table
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_flex import InputError
-from mosaik_flex.core.storage import WriteError, write_versioned
+from mosaik_flex.base.storage import WriteError, write_versioned
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.errors import Problems, RunError
 from mosaik_flex_scenarios.progress import progress_bar

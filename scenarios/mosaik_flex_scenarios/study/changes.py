@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex_scenarios.study.schema import Table
 
 # A table with one of these keys is one value, which replaces the old one whole.

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.core.descriptor import find_plugin, plugin_names
 from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.study.schema import Table
 
@@ -34,30 +35,18 @@ def relocate(table: Table, folder: Path, move: Move, place: str) -> Table:
         if not isinstance(value, dict):
             return value
         return {
-            key: moved(item, at) if _is_path(key, item, at) else visit(item, f"{at}.{key}")
+            key: moved(item, at) if _is_path(key, item) else visit(item, f"{at}.{key}")
             for key, item in value.items()
         }
 
     table = visit(table, place)
-    if table.get("plugin") == "ev_site":
-        from mosaik_flex.ev_site.files import relocate as relocate_site
-
+    if table.get("plugin") in plugin_names() and (own := find_plugin(table["plugin"]).relocate):
         with problems.at(place):
-            table = relocate_site(table, checked, folder)
-    elif table.get("plugin") == "surrogate" and _is_model_file(str(table.get("model")), folder):
-        table["model"] = moved(str(table["model"]), f"{place}.model")
+            table = own(table, checked, folder)
     if problems.lines:
         raise problems.error()
     return table
 
 
-def _is_model_file(name: str, folder: Path) -> bool:
-    """Other names are left to the surrogate, which offers the nearest bundled one."""
-    from mosaik_flex.surrogate.description import CONFIGURATIONS
-
-    return name not in CONFIGURATIONS and bool(Path(name).suffix or (folder / name).is_file())
-
-
-def _is_path(key: str, value: Any, place: str) -> bool:
-    named = key == "file" or (key == "vehicle_types" and place.endswith(".trips"))
-    return named and isinstance(value, str)
+def _is_path(key: str, value: Any) -> bool:
+    return key == "file" and isinstance(value, str)

@@ -4,12 +4,20 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationError,
+    create_model,
+)
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.limits import MAX_ENTITIES, MAX_STEPS
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.core.descriptor import find_plugin, plugin_names
 from mosaik_flex_scenarios.errors import Problems
 
 FORMAT_VERSION = 1
@@ -47,19 +55,18 @@ def _known_version(version: int) -> int:
 Host = Annotated[Any, PlainValidator(_host)]
 
 
-class Simulators(Parameters):
-    """Where each simulator runs."""
+def _installed(plugin: str) -> str:
+    find_plugin(plugin)
+    return plugin
+
+
+_ROLES: dict[str, Any] = dict.fromkeys((*plugin_names(), *SECTIONS, "recorder"), (Host, None))
+
+
+class Simulators(create_model("Roles", __base__=Parameters, **_ROLES)):  # type: ignore[misc]
+    """Where each simulator runs. Each installed plugin has a key too."""
 
     default: Literal["python", "cmd"] = "python"
-    load_shift: Host = None
-    dlc: Host = None
-    ev_site: Host = None
-    surrogate: Host = None
-    assessor: Host = None
-    market: Host = None
-    grid: Host = None
-    operator: Host = None
-    recorder: Host = None
 
     def host(self, role: str) -> str | Table:
         return getattr(self, role) or self.default
@@ -70,7 +77,7 @@ class Resource(Parameters):
 
     model_config = ConfigDict(extra="allow")
 
-    plugin: Literal["load_shift", "dlc", "ev_site", "surrogate"]
+    plugin: Annotated[str, AfterValidator(_installed)]
     bus: Annotated[Any, PlainValidator(_bus)] = None
     count: int = Field(1, ge=1, le=MAX_ENTITIES)
     enabled: bool = True

@@ -6,9 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.core.descriptor import find_plugin
 
 _DAY_S = 86_400
 # Planners look beyond the run's end.
@@ -46,13 +47,16 @@ def expand(value: Any, clock: Clock, steps: int, seed: int, place: str = "") -> 
     return np.round(asked.offset + asked.scale * shape, 6).tolist()
 
 
-def synthetic_keys(value: Any, place: str = "") -> list[str]:
+def synthetic_keys(value: Any, place: str = "", made_up: bool = False) -> list[str]:
+    """The dotted keys of a study's made-up inputs."""
     if not isinstance(value, dict):
         return []
-    if "synthetic" in value or (place.endswith(".fleet") and "plugin" not in value):
+    if "synthetic" in value or made_up:
         return [place]
+    is_resource = place.startswith("resources.") and isinstance(value.get("plugin"), str)
+    builders = find_plugin(value["plugin"]).synthetic if is_resource else ()
     prefix = f"{place}." if place else ""
-    return [key for k, v in value.items() for key in synthetic_keys(v, prefix + k)]
+    return [key for k, v in value.items() for key in synthetic_keys(v, prefix + k, k in builders)]
 
 
 def _calendar(clock: Clock, count: int, seed: int) -> _Calendar:

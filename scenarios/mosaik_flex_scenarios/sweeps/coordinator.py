@@ -10,7 +10,7 @@ from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 from mosaik_flex import InputError
-from mosaik_flex.core.storage import WriteError
+from mosaik_flex.base.storage import WriteError
 from mosaik_flex_scenarios.progress import progress_bar
 from mosaik_flex_scenarios.report import write_report
 from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mosaik_flex import InputError
-from mosaik_flex.core.storage import read_versioned, write_versioned, write_whole
+from mosaik_flex.base.storage import read_versioned, write_versioned, write_whole
 from mosaik_flex_scenarios.runs import folder as run_files
 from mosaik_flex_scenarios.spreadsheet import write_rows
 from mosaik_flex_scenarios.study.schema import Table

@@ -2,8 +2,8 @@
 
 import math
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import kernel
 
 _NEGLIGIBLE_WEIGHT = 1e-100
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from mosaik_flex.assessor.kernels import observe
 from mosaik_flex.assessor.parameters import NO_DECAY, AssessorParameters
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 
 
 class Assessor:

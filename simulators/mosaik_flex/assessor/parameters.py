@@ -2,7 +2,7 @@
 
 from pydantic import Field, field_validator
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 
 NO_DECAY = -1
 

@@ -1,1 +1,1 @@
-"""What all plugins share. Not public: its names may change between releases."""
+"""What all simulators share: base classes, attributes, profiles and the step protocol."""

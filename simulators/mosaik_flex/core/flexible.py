@@ -7,12 +7,12 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 from pydantic import Field
 
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.forecast import Forecast, guard_multiplier
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.core.simulator import BaseSimulator, Entities
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 
 MAX_MULTIPLIER = 1e6

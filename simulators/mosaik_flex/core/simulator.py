@@ -9,12 +9,14 @@ import mosaik_api_v3
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.limits import MAX_ENTITIES, MAX_STEPS
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.core.live import add_values, read_values
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.serving import serve
 
 
@@ -60,6 +62,18 @@ class Entities:
                 f"{self.sid}.{self.eids[index]}: {attribute.name} received {values[index]!r:.60}. "
                 "Connect it to a number."
             ) from None
+
+    def values_ahead(self, inputs: InputData, attribute: Attribute, index: int) -> Floats | None:
+        """One entity's live input as values from this step on, or None if nothing came.
+
+        Several sources are added step by step, and a shorter one holds its last value.
+        """
+        eid = self.eids[index]
+        sources = inputs.get(eid, {}).get(attribute.name, {})
+        if len(sources) > 1 and attribute.combine is None:
+            self._combine(eid, attribute, sources)
+        place = f"{self.sid}.{eid}: {attribute.name}"
+        return add_values([read_values(value, place) for _, value in sorted(sources.items())])
 
     def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
         if attribute.combine is None:

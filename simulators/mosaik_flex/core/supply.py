@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import kernel
 
 TOLERANCE_MW = 1e-7
 """A load this far beyond a block's edge is rounding, and does not call the next block."""

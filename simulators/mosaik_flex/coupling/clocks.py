@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 
 if TYPE_CHECKING:
     from mosaik.async_scenario import Entity

@@ -8,8 +8,8 @@ good whatever follows. That loses nothing; only the limits on the number of labe
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.dlc.labels import BUCKETS, Beam, Labels, Room, collect, extend, select
 from mosaik_flex.dlc.problem import Problem, controls_of, trace
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.profile import Ints
+from mosaik_flex.base.arrays import Ints
 from mosaik_flex.dlc.beam import beam_bytes, search_beam
 from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED
 from mosaik_flex.dlc.labels import Beam

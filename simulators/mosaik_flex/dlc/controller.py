@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.jit import kernel
+from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.dlc.groups import Groups, energy_between
 from mosaik_flex.dlc.ledger import Ledger
 from mosaik_flex.dlc.memory import require_room

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.profile import Ints
+from mosaik_flex.base.arrays import Ints
 from mosaik_flex.dlc.memory import require_room
 from mosaik_flex.dlc.problem import Problem
 

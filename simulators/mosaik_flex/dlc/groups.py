@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.dlc.memory import require_room
 from mosaik_flex.dlc.parameters import Group, Settings, for_length
 

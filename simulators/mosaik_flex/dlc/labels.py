@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel_with
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel_with
 from mosaik_flex.dlc.groups import UNLIMITED
 from mosaik_flex.dlc.guide import NO_GUIDE, Guide
 from mosaik_flex.dlc.problem import Problem, period_loss, tie_weight

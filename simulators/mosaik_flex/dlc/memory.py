@@ -1,6 +1,6 @@
 """Refuse a problem before its memory is allocated."""
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 
 MAX_BYTES = 10**9
 

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Profile, SeriesFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.jit import kernel
+from mosaik_flex.base.sources import SeriesFile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.dlc.parameters import ControllerParameters
 
 _PRICES = ("overload_price_eur_per_mwh", "underload_price_eur_per_mwh")
@@ -153,19 +155,3 @@ class Level:
         before = self.by_step(step, ahead)
         self.received, self.received_at = values, step
         return bool(np.abs(self.by_step(step, ahead) - before).max() > 1e-9)
-
-
-def read_input(value: Any, where: str) -> Floats | None:
-    """A number or a list as values from this step on, or None if nothing came."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return None
-    try:
-        values = np.atleast_1d(np.array(value, dtype=np.float64))
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
-        raise InputError(
-            f"{where} received {value!r:.60}. "
-            "Send a finite number, or a list with one for each step from this one on."
-        )
-    return values

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Varying
 
 T = TypeVar("T")

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.dlc.groups import NO_CONTROLS, Groups, tabulate_groups
 from mosaik_flex.dlc.parameters import PlanParameters
 from mosaik_flex.dlc.problem import Problem, build_problem, load_with, loss_of, overrunning

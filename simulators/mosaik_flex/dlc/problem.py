@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.dlc.groups import Groups, energy_until
 from mosaik_flex.dlc.memory import require_room
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED, Groups, energy_between
 from mosaik_flex.dlc.problem import Problem, build_problem, overrunning, rank_of, tabulate_effects
 from mosaik_flex.dlc.search import MEDIUM, search

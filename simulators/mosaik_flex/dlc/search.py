@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.profile import Ints
+from mosaik_flex.base.arrays import Ints
 from mosaik_flex.dlc.beam import beam_bytes, search_below
 from mosaik_flex.dlc.caps import KINDS, SMALL_CAP, find_charge, search_one, uncapped
 from mosaik_flex.dlc.exact import solve_exactly

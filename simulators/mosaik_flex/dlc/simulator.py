@@ -5,29 +5,19 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.attributes import Attribute
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.dlc.controller import Controller, Orders
 from mosaik_flex.dlc.groups import Groups, tabulate_groups
-from mosaik_flex.dlc.outlook import Series, fit_to_run, lay_out, read_input
+from mosaik_flex.dlc.outlook import Series, fit_to_run, lay_out
 from mosaik_flex.dlc.parameters import ControllerParameters
 from mosaik_flex.dlc.state import MODES
 
-
-def _total(sources: list[Any]) -> list[float] | None:
-    """Add numbers and lists step by step. A shorter one holds its last value."""
-    parts = [read_input(source, "A Controller's load[MW] or contracted[MW]") for source in sources]
-    known = [part for part in parts if part is not None]
-    if not known:
-        return None
-    steps = max(map(len, known))
-    return np.sum([np.pad(part, (0, steps - len(part)), "edge") for part in known], axis=0).tolist()
-
-
-LOAD = Attribute("load[MW]", "in", "MW", "The load without control, from this step on", _total)
-CONTRACTED = Attribute("contracted[MW]", "in", "MW", "The contracted level, likewise", _total)
+LOAD = Attribute("load[MW]", "in", "MW", "The load without control, from this step on", sum)
+CONTRACTED = Attribute("contracted[MW]", "in", "MW", "The contracted level, likewise", sum)
 OVERLOAD = Attribute("overload[MW]", "out", "MW", "P less the contracted level")
 CURTAILMENT = Attribute("curtailment[MW]", "out", "MW", "Mean power switched off")
 PAYBACK = Attribute("payback[MW]", "out", "MW", "Mean power of payback and pre-charging")
@@ -98,8 +88,8 @@ class Simulator(FlexibleSimulator):
         return dict(zip(self.flexible.eids, map(_summarise, self._controllers), strict=False))
 
     def _levels(self, inputs: InputData, attribute: Attribute) -> list[Floats | None]:
-        received = zip(self.flexible.eids, self.flexible.gather(inputs, attribute), strict=True)
-        return [read_input(value, f"{self.sid}.{eid}: {attribute.name}") for eid, value in received]
+        entities = self.flexible
+        return [entities.values_ahead(inputs, attribute, index) for index in range(len(entities))]
 
 
 def _require_room_for_controls(params: ControllerParameters, groups: Groups) -> None:
@@ -132,3 +122,10 @@ def _summarise(controller: Controller) -> dict[str, Any]:
         "payback_owed_mwh": sum(controller.activity.owed_mwh.tolist()),
         "plans": controller.plans,
     }
+
+
+PLUGIN = Plugin(
+    "mosaik_flex.dlc",
+    "Controller",
+    {OVERLOAD.name: Plot("Overload", "MW"), AVOIDED.name: Plot("Loss avoided", "EUR")},
+)

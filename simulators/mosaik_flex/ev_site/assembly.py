@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.kernels import records
 from mosaik_flex.ev_site.kernels.records import Record, State
 from mosaik_flex.ev_site.kernels.store import RAMPS_PER_SLOT

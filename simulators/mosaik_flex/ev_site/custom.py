@@ -9,7 +9,7 @@ from datetime import datetime
 from numbers import Real
 from pathlib import Path
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.kernels.records import NOWHERE, Record, State
 from mosaik_flex.ev_site.scenario import Scenario
 

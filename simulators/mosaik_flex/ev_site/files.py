@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.custom import split_reference
 from mosaik_flex.series.documents import read_json
 
@@ -52,6 +52,7 @@ def relocate(
         "options": move_options,
         "price_sheet": move_sheet,
         "strategy": move_strategy,
+        "trips": lambda trips: _change(trips, {"vehicle_types": here}),
     }
     return _change(params, changes)
 

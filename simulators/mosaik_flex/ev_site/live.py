@@ -1,12 +1,9 @@
 """Inputs from other simulators, written over the scenario's own values."""
 
-import math
-from typing import Any
-
 import numpy as np
 
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.ev_site.site import Site
 from mosaik_flex.ev_site.timeline import KNOWN_FROM
 
@@ -79,16 +76,3 @@ class Overrides:
                 self._sells[index] = False
         self._renewed.clear()
         return changed
-
-
-def as_values(received: Any) -> Floats | None:
-    """A number or a list of numbers as an array. None if there is nothing; ValueError if unfit."""
-    if received is None or (isinstance(received, float) and math.isnan(received)):
-        return None
-    try:
-        values = np.array(received, dtype=np.float64, ndmin=1)
-    except TypeError:
-        raise ValueError(received) from None
-    if values.ndim != 1 or not np.isfinite(values).all():
-        raise ValueError(received)
-    return values if len(values) else None

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.kernels.records import NOWHERE, STATION, UNIT, UNKNOWN, Records
 from mosaik_flex.ev_site.schema import Components, Document, Points, Store, VehicleType
 from mosaik_flex.ev_site.timeline import hold, lay_timeline

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AliasChoices, ConfigDict, Field, model_validator
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 
 Kw = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]

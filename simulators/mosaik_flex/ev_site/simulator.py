@@ -6,26 +6,24 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import Entities
 from mosaik_flex.ev_site.billing import Bill, bill_run
+from mosaik_flex.ev_site.builders.study import STUDY_BUILDERS
+from mosaik_flex.ev_site.files import relocate
 from mosaik_flex.ev_site.kernels.records import NOWHERE
-from mosaik_flex.ev_site.live import Overrides, as_values
+from mosaik_flex.ev_site.live import Overrides
 from mosaik_flex.ev_site.parameters import SiteParameters
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.site import Site
 
 _KW_PER_MW = 1000
-
-
-def _add(sources: list[Any]) -> Any:
-    """The sum of several loads, as far ahead as all of them reach."""
-    arrays = [np.atleast_1d(source) for source in sources]
-    return sum(array[: min(map(len, arrays))] for array in arrays)
 
 
 P_NEEDED = Attribute("P_needed[MW]", "out", "MW", "The lowest next P that keeps all departures")
@@ -41,8 +39,8 @@ _LIVE = {
     Attribute("price[EUR/MWh]", "in", "EUR/MWh", "The price"): ("price", 1 / _KW_PER_MW),
     Attribute("target[MW]", "in", "MW", "The schedule for P"): ("target_kw", _KW_PER_MW),
     Attribute("window", "in", "", "Whether charging is encouraged"): ("window", 1),
-    Attribute("fixed_load[MW]", "in", "MW", "The fixed load", _add): ("load_kw", _KW_PER_MW),
-    Attribute("generation[MW]", "in", "MW", "Local generation", _add): (
+    Attribute("fixed_load[MW]", "in", "MW", "The fixed load", sum): ("load_kw", _KW_PER_MW),
+    Attribute("generation[MW]", "in", "MW", "Local generation", sum): (
         "generation_kw",
         _KW_PER_MW,
     ),
@@ -192,15 +190,7 @@ class Simulator(FlexibleSimulator):
         for name in names:
             attribute = _LIVE_BY_NAME[name]
             field, factor = _LIVE[attribute]
-            try:
-                values = as_values(entities.gather({eid: inputs[eid]}, attribute)[index])
-            except InputError:
-                raise
-            except (TypeError, ValueError):
-                raise InputError(
-                    f"{self.sid}.{eid}: {name} received {inputs[eid][name]!r:.80}. "
-                    "Connect it to a number, or to a list of numbers from this step on."
-                ) from None
+            values = entities.values_ahead(inputs, attribute, index)
             if values is None:
                 continue
             if is_site and count > 1 and attribute.unit == "MW":
@@ -269,3 +259,21 @@ def _energy_figures(power_kw: Floats, step_h: float) -> dict[str, Any]:
         "fed_in_kwh": float((-power_kw).clip(min=0).sum() * step_h),
         "peak_kw": float(power_kw.max(initial=0.0)),
     }
+
+
+PLUGIN = Plugin(
+    "mosaik_flex.ev_site",
+    "Site",
+    recorded={
+        VEHICLE_SOC.name: Plot("Charge of the connected vehicles", "share"),
+        BATTERY_SOC.name: Plot("Charge of the stationary batteries", "share"),
+        MISSED.name: Plot("Missed departures so far", "count"),
+    },
+    key_figures={
+        "missed_departures": "Missed departures",
+        "bill_per_year_eur": "Bills of EV sites for a year",
+    },
+    relocate=relocate,
+    builders=STUDY_BUILDERS,
+    synthetic=("fleet",),
+)

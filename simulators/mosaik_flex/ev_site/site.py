@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.assembly import assemble
 from mosaik_flex.ev_site.custom import Strategy, consult, find_strategy
 from mosaik_flex.ev_site.kernels import records

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.schema import Dialect, ScheduleFile, Values
 from mosaik_flex.ev_site.timing import Steps
 from mosaik_flex.series import Table, read_table

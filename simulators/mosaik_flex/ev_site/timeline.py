@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.kernels.records import MOMENT, Records
 from mosaik_flex.ev_site.schema import Document, ScheduleFile, Values
 from mosaik_flex.ev_site.tables import read_schedule, read_values

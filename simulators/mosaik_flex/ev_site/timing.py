@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock, find_zone
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.clock import Clock, find_zone
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.ev_site.schema import Span
 
 DAY_S = 86_400

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.schema import Connector, CoreStandingTime, Part
 from mosaik_flex.ev_site.timing import DAY_S, Steps
 from mosaik_flex.series.documents import read_json

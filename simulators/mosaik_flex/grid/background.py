@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.grid.simbench import Shapes
 from mosaik_flex.network.source import Net
 

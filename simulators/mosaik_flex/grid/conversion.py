@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W
 from mosaik_flex.network.faults import listed
 from mosaik_flex.network.source import Net

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.grid import entities
 from mosaik_flex.grid.simulator import GridSimulator, Solver
 from mosaik_flex.network.source import Net

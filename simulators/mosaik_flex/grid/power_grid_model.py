@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.grid import conversion, entities
 from mosaik_flex.grid.simulator import GridSimulator, Solver
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_ka

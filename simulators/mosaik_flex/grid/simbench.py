@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.network.source import Net
 
 _YEAR = 2016

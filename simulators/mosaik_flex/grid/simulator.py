@@ -8,9 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 from mosaik_api_v3.types import CreateResult, CreateResultChild, InputData
 
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.core.attributes import Model
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.grid import entities
 from mosaik_flex.grid.background import TABLES, Background

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.grid_operator.kernels import Effects, Ends
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
 from mosaik_flex.network.source import Net

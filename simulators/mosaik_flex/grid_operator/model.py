@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.grid_operator import kernels, sharing
 from mosaik_flex.grid_operator.circuit import Circuit, Phasors
 from mosaik_flex.grid_operator.parameters import Rules

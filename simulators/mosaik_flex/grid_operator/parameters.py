@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.network.source import NetworkSource
 
 

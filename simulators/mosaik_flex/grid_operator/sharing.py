@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import kernel
 
 _TINY = 1e-9
 _SWEEPS = 8

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.errors import InputError
 from mosaik_flex.core.simulator import BaseSimulator, Entities
 from mosaik_flex.grid_operator.circuit import Circuit, Phasors
 from mosaik_flex.grid_operator.model import Operator, Reports

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.load_shift.amiris_tariff import as_series, read_tariff
 
 _RENAMED = {

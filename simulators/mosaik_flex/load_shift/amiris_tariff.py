@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats, Profile, Varying
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.core.profile import Profile, Varying
 
 
 def as_series(value: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.load_shift.layout import SERIES, SPEC, STATE, TOLERANCE, Book
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 from mosaik_flex.load_shift.portfolio import Portfolio

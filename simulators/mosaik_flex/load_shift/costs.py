@@ -1,6 +1,6 @@
 """What a move costs under each objective, for a whole row of moves one level apart."""
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.core.supply import block_at, cost_between
 from mosaik_flex.load_shift.layout import Outlook, Record, kernel_in_place, value_at
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.load_shift.fleet import Fleet
 from mosaik_flex.load_shift.layout import TOLERANCE
 from mosaik_flex.load_shift.portfolio import Portfolio, padded

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.load_shift.book import open_book
 from mosaik_flex.load_shift.layout import NO_FORECAST, STATE, Outlook
 from mosaik_flex.load_shift.peak import plan_with_peak_charge, unavoidable_peak_mw

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import IN_PLACE, kernel_with
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import IN_PLACE, kernel_with
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 

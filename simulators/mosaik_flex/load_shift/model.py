@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.forecast import guard_multiplier
-from mosaik_flex.core.profile import Floats
 from mosaik_flex.load_shift.dispatch import check_dispatch
 from mosaik_flex.load_shift.fleet import Fleet, on_all_cores
 from mosaik_flex.load_shift.portfolio import Portfolio

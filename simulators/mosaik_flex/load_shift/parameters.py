@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Varying
 
 MAX_TARIFF_PARTS = 6

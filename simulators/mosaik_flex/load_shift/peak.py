@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.load_shift.costs import priced_steps
 from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook, Record
 from mosaik_flex.load_shift.planner import make_plans

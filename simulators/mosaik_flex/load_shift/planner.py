@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.load_shift.costs import fill_costs, priced_steps, prolonging_cost
 from mosaik_flex.load_shift.layout import Book, Outlook, Record, kernel_in_place, value_at
 from mosaik_flex.load_shift.recursion import MARGIN, Grid, Moves, fill_values, slot_of

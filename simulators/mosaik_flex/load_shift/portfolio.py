@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.load_shift.amiris import translate
 from mosaik_flex.load_shift.layout import TOLERANCE
 from mosaik_flex.load_shift.parameters import PortfolioParameters

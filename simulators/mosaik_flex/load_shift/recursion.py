@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.jit import IN_PLACE, kernel_with
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import IN_PLACE, kernel_with
 from mosaik_flex.load_shift.layout import kernel_in_place
 
 MARGIN = 6

@@ -2,7 +2,7 @@
 
 import math
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.load_shift.layout import TOLERANCE, Record, kernel_in_place, value_at
 
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.attributes import Attribute
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.profile import Floats, Ints
 from mosaik_flex.load_shift import amiris
 from mosaik_flex.load_shift.dispatch import check_dispatch
 from mosaik_flex.load_shift.fleet import Fleet
@@ -126,3 +127,6 @@ def _outlook(forecast: Forecast | None, step: int) -> Outlook:
         slope = forecast.slope_eur_per_mwh_per_mw
         return Outlook(step, price, slope, NO_FORECAST.load_mw, NO_FORECAST.curve)
     return Outlook(step, price, NO_FORECAST.slope, forecast.residual_load_mw, curve)
+
+
+PLUGIN = Plugin("mosaik_flex.load_shift", "Portfolio", {ENERGY.name: Plot("Load advanced", "MWh")})

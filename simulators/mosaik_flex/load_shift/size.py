@@ -3,7 +3,7 @@
 import itertools
 import math
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.load_shift.parameters import PortfolioParameters
 
 MAX_VALUES = 50_000_000

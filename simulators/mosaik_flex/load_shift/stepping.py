@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.load_shift.costs import fill_costs, fill_prices, priced_steps, prolonging_cost
 from mosaik_flex.load_shift.layout import (
     TOLERANCE,

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 
 _KEYS = {"power_mw", "limit_price_eur_per_mwh"}
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.market.parameters import Offer, OfferFile
 

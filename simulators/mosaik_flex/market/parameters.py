@@ -5,8 +5,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, PlainValidator, model_validator
 
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import TableFile, Varying
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.base.sources import TableFile
+from mosaik_flex.core.profile import Varying
 
 
 class Offer(Parameters):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.market.supply import Clearing, MeritOrder, PriceSeries
 
 _ACCOUNT = (

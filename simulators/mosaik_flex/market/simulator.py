@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.market.bids import read_bids
 from mosaik_flex.market.parameters import MarketParameters

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, Profile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.supply import TOLERANCE_MW, block_at, cost_between
 from mosaik_flex.market.clearing import clear
 from mosaik_flex.market.offers import build_curve

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandapower
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.documents import read_json
 
 _NET = ("pandapower.auxiliary", "pandapowerNet")

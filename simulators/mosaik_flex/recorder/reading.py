@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.storage import read_versioned
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.storage import read_versioned
 from mosaik_flex.recorder.writing import FORMAT_VERSION, MANIFEST, PARTS
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from typing import Any
 from mosaik_api_v3.types import CreateResult, InputData
 from pydantic import Field
 
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
-from mosaik_flex.core.parameters import Parameters
 from mosaik_flex.core.simulator import BaseSimulator
-from mosaik_flex.core.storage import WriteError
 from mosaik_flex.recorder.writing import PartWriter, remove_results, require_no_results
 
 _MOST_BUFFERED_VALUES = 1_000_000

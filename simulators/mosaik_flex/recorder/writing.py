@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.storage import write_versioned, write_whole
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.storage import write_versioned, write_whole
 
 FORMAT_VERSION = 1
 PARTS = "results"

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.series import formats
 from mosaik_flex.series.cells import Column, is_missing
 from mosaik_flex.series.columns import Columns

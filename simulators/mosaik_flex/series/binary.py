@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime, time, timedelta
 from typing import Any
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series.cells import Exact, Rows, check_shape
 from mosaik_flex.series.files import check_size
 

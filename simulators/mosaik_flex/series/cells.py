@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_STEPS
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_STEPS
 
 MAX_CELLS = 50_000_000
 MAX_COLUMNS = 16_384

@@ -7,8 +7,9 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats, TableFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.sources import TableFile
 from mosaik_flex.series import binary, formats
 from mosaik_flex.series.cells import Column, Rows, is_missing
 from mosaik_flex.series.delimited import split_text

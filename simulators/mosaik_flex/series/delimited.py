@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.cells import Rows, check_shape
 from mosaik_flex.series.kinds import VALUES, kind_of
 from mosaik_flex.series.numbers import read_cell

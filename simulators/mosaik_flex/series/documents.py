@@ -6,8 +6,8 @@ import tomllib
 import warnings
 from typing import Any
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_NESTING
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_NESTING
 from mosaik_flex.series.files import PathLike, decode, read_bytes
 
 __all__ = ["read_json", "read_toml"]

@@ -9,8 +9,8 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.limits import MAX_FILE_BYTES
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.limits import MAX_FILE_BYTES
 
 PathLike = str | os.PathLike[str]
 

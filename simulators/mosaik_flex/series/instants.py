@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.series.stamps import Stamps
 from mosaik_flex.series.zones import (
     DAY_S,

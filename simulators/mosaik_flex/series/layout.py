@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.cells import Exact, Rows, is_missing
 from mosaik_flex.series.kinds import VALUES, Kind, kind_of
 from mosaik_flex.series.stamps import is_stamp

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.series.cells import LONGEST_VALUE, Column, Exact, bare, is_missing
 from mosaik_flex.series.units import parse_unit
 

@@ -5,8 +5,8 @@ from datetime import tzinfo
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.series import instants, spacing
 from mosaik_flex.series.axis import Axis
 from mosaik_flex.series.stamps import Stamps

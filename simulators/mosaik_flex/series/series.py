@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.clock import iso_utc
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, SeriesFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import iso_utc
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.series import formats, instants, placing, spacing
 from mosaik_flex.series.axis import Axis, find_axis
 from mosaik_flex.series.cells import Column

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import iso_utc
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.clock import iso_utc
+from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.series.cells import Column
 from mosaik_flex.series.zones import DAY_S, HOUR_S
 

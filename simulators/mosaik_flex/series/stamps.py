@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.series.cells import LONGEST_VALUE, Column, bare, is_missing
 from mosaik_flex.series.dates import DATE, has_known_month, read_dates
 from mosaik_flex.series.numbers import read_cell

@@ -5,10 +5,11 @@ from datetime import timedelta, timezone
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock, iso_utc
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats, SeriesFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock, iso_utc
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_STEPS
+from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.series.series import Series, load_series
 from mosaik_flex.series.units import factor, parse_unit
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, TableFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.sources import TableFile
 from mosaik_flex.series.columns import Columns
 from mosaik_flex.series.files import PathLike
 from mosaik_flex.series.instants import event_times

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import find_zone
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import find_zone
+from mosaik_flex.base.errors import InputError
 
 DAY_S = 86_400
 HOUR_S = 3_600

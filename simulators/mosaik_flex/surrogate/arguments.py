@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.surrogate.mappings import Mappings
 
 

@@ -5,8 +5,8 @@ from typing import Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.parameters import Parameters
 
 
 class Battery(Parameters):

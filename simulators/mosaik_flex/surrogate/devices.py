@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.surrogate import device_kernels
 from mosaik_flex.surrogate.description import Battery, Chp, Description
 from mosaik_flex.surrogate.device_kernels import Flags, Plant

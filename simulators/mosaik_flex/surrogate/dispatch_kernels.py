@@ -2,8 +2,8 @@
 
 import math
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.surrogate.network_kernels import Flags
 
 _SAME_KW = 1e-9

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.surrogate.description import Description
 from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.core.flexible import Delivery, Signals
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.profile import Floats, Ints, Profile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.surrogate import dispatch_kernels, network_kernels, search_kernels
 from mosaik_flex.surrogate.arguments import cut_of
 from mosaik_flex.surrogate.description import Description

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel
 from mosaik_flex.surrogate.network_kernels import (
     LANES,
     Core,

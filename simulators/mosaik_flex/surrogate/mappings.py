@@ -5,9 +5,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.surrogate.description import Description
 
 MAX_ACTIONS = 4096

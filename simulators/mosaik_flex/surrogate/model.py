@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.surrogate import arguments, generation_kernels, network_kernels, search_kernels
 from mosaik_flex.surrogate.generation_kernels import Task
 from mosaik_flex.surrogate.mappings import Mappings

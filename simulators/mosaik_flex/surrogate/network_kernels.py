@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import kernel, kernel_with
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import kernel, kernel_with
 
 Singles = NDArray[np.float32]
 Flags = NDArray[np.bool_]

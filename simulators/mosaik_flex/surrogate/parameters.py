@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import Field
 
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Varying
 from mosaik_flex.surrogate.description import Description
 

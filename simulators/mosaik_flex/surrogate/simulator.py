@@ -1,17 +1,21 @@
 """The mosaik adapter."""
 
 import math
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.arrays import Ints
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.attributes import Attribute
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.core.descriptor import Plot, Plugin, Table
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
-from mosaik_flex.core.profile import Ints, Profile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.surrogate.arguments import checked_states
-from mosaik_flex.surrogate.description import Description
+from mosaik_flex.surrogate.description import CONFIGURATIONS, Description
 from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.fleet import Building, Fleet, Kind
 from mosaik_flex.surrogate.mappings import Mappings
@@ -169,3 +173,26 @@ def _fitting_devices(description: Description, mappings: Mappings) -> Descriptio
 def _default_beam_width(mappings: Mappings) -> int:
     """A state with several elements that move needs more cells."""
     return 64 if sum(element.moves for element in mappings.elements) > 1 else 32
+
+
+def _relocate(params: Table, move: Callable[[Path], str], folder: Path) -> Table:
+    """A name that is no file is left for `load`, which offers the nearest bundled model."""
+    name = str(params.get("model"))
+    path = folder / Path(name).expanduser()
+    if name in CONFIGURATIONS or not (path.suffix or path.is_file()):
+        return params
+    try:
+        return params | {"model": move(path.resolve())}
+    except InputError as error:
+        raise InputError(f"model: {error}") from None
+
+
+PLUGIN = Plugin(
+    "mosaik_flex.surrogate",
+    "Building",
+    recorded={
+        CHARGE.name: Plot("Charge of the battery", "share"),
+        TANK.name: Plot("Charge of the hot water tank", "share"),
+    },
+    relocate=_relocate,
+)

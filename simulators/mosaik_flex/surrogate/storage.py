@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.storage import write_whole
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.storage import write_whole
 from mosaik_flex.surrogate.description import CONFIGURATIONS
 from mosaik_flex.surrogate.mappings import Mappings
 from mosaik_flex.surrogate.network_kernels import Networks

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.ev_site.billing.invoice import Bill, invoice
 from mosaik_flex.ev_site.billing.sheet import Sheet, SheetSource, read_sheet
 from mosaik_flex.ev_site.billing.usage import FeeType, Scheme, Usage, missing_series

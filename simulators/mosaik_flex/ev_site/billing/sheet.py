@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AliasPath, BeforeValidator, ConfigDict, Field, model_validator
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.parameters import Parameters
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.series.documents import read_json
 
 SheetSource = str | PathLike[str] | Mapping[str, Any]

@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.ev_site.billing.sheet import DEFAULT_OPERATOR
 
 Scheme = Literal[

@@ -7,10 +7,10 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.limits import MAX_STEPS
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.limits import MAX_STEPS
 
 HOUR_S = 3600
 DAY_S = 24 * HOUR_S

@@ -6,9 +6,10 @@ from datetime import datetime, time, timedelta
 
 from pydantic import Field
 
-from mosaik_flex.core.clock import Clock, find_zone
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, TableFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock, find_zone
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.sources import TableFile
 from mosaik_flex.ev_site.builders.calendar import DAY_S, Calendar
 from mosaik_flex.ev_site.builders.premises import DateText, Premises
 from mosaik_flex.series import Table, read_table

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats, Profile, Varying
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.core.profile import Profile, Varying
 from mosaik_flex.ev_site.builders.calendar import DAY_S, HOUR_S, Calendar, is_weekend
 
 CONNECTOR = "GC1"

@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.clock import Clock
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats, Profile, SeriesFile
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.sources import SeriesFile
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.ev_site.builders.core_time import within_core_time
 from mosaik_flex.ev_site.builders.logs import open_table
 from mosaik_flex.ev_site.builders.schedule_file import Schedule

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 
 _POWER_COLUMN = "schedule [kW]"
 

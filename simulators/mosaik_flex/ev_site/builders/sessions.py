@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.builders.calendar import Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip

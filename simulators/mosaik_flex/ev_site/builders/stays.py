@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.ev_site.builders.calendar import DAY_S, Calendar
 from mosaik_flex.ev_site.builders.premises import CONNECTOR
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.parameters import Parameters
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.ev_site.builders.calendar import HOUR_S, Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
 from mosaik_flex.ev_site.builders.premises import Background, equip

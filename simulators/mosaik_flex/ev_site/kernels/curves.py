@@ -2,7 +2,7 @@
 
 import math
 
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.ev_site.kernels.records import Record, kernel, kernel_for_python
 
 _NEGLIGIBLE_SOC = 1e-12

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.core.jit import IN_PLACE, kernel_with
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.jit import IN_PLACE, kernel_with
 
 # These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
 kernel = kernel_with(**IN_PLACE, no_cpython_wrapper=True)

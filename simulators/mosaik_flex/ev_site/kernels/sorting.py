@@ -1,6 +1,6 @@
 """Ordering without allocating."""
 
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.ev_site.kernels.records import kernel_for_python
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from mosaik_flex.core.errors import InputError
-from mosaik_flex.core.profile import Floats
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.surrogate.arguments import cut_of
 from mosaik_flex.surrogate.mappings import Element, Mappings, Run
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate

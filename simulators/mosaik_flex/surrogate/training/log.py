@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.core.errors import InputError, suggest
-from mosaik_flex.core.profile import Floats, Ints
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series import Table, read_table
 from mosaik_flex.series.zones import user_zone
 from mosaik_flex.surrogate.mappings import MAX_ACTIONS, Element

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from mosaik_flex.core.compiling import Announcer
+from mosaik_flex.base.compiling import Announcer
 
 F = TypeVar("F", bound=Callable[..., Any])
 

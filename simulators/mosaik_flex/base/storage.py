@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from mosaik_flex.core.errors import InputError
+from mosaik_flex.base.errors import InputError
 
 
 class WriteError(OSError):

@@ -6,15 +6,20 @@ from typing import Any, Self, get_args
 from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 
 _LONGEST_VALUE = 60
 
 
 class Parameters(BaseModel):
-    """Base of all parameter sets: no unknown keys, no NaN, no change after validation."""
+    """Base of all parameter sets: no unknown keys, no NaN, no change after validation.
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    The docstring below a field describes it for `help()` and the manual. Its name ends in its unit.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
 
     @classmethod
     def parse(cls, data: Mapping[str, Any], where: str = "") -> Self:

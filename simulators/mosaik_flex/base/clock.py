@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import arrow
 
-from mosaik_flex.core.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError, suggest
 
 # A Monday, for runs that give no date.
 _UNDATED = arrow.get("2024-01-01T00:00:00Z")

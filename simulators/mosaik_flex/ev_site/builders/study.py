@@ -1,0 +1,36 @@
+"""The builders as keys of a study: each makes the scenario of one site."""
+
+from collections.abc import Callable
+
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.descriptor import Table
+from mosaik_flex.ev_site.builders import generate_fleet, site_from_sessions, site_from_trips
+
+_BUILDERS: dict[str, Callable[..., Table]] = {
+    "fleet": generate_fleet,
+    "trips": site_from_trips,
+    "sessions": site_from_sessions,
+}
+
+
+def _with_scenario(params: Table, clock: Clock, steps: int, seed: int) -> Table:
+    key, *others = (key for key in (*_BUILDERS, "scenario") if key in params)
+    if others:
+        raise InputError(f"gives both {key} and {others[0]}. Keep one.")
+    if not isinstance(params[key], dict) or (key != "fleet" and "file" not in params[key]):
+        example = "vehicles = 20" if key == "fleet" else f'file = "{key}.csv"'
+        raise InputError(f"{key}: give a table such as {{ {example} }}.")
+    given = {"step_size": clock.step_size, "timezone": clock.timezone, **params[key]}
+    if key == "fleet":
+        days = steps * clock.step_s / 86_400
+        given = {"start_date": clock.start.isoformat(), "days": days, "seed": seed, **given}
+    files = [given.pop("file")] if key != "fleet" else []
+    try:
+        scenario = _BUILDERS[key](*files, **given)
+    except InputError as error:
+        raise InputError("\n".join(f"{key}: {line}" for line in str(error).splitlines())) from None
+    return {**{k: v for k, v in params.items() if k != key}, "scenario": scenario}
+
+
+STUDY_BUILDERS = dict.fromkeys(_BUILDERS, _with_scenario)

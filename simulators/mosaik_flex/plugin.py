@@ -1,0 +1,20 @@
+"""What a package needs to add a flexible simulator of its own."""
+
+from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.core.attributes import Attribute
+from mosaik_flex.core.descriptor import Plot, Plugin
+from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
+from mosaik_flex.core.profile import Profile, Varying
+
+__all__ = [
+    "Attribute",
+    "Delivery",
+    "FlexibleSimulator",
+    "Parameters",
+    "Plot",
+    "Plugin",
+    "Profile",
+    "Signals",
+    "Varying",
+    "flexible_model",
+]

@@ -1,0 +1,55 @@
+"""The manual's tables of parameters and attributes, which follow from the code.
+
+A page marks each table's place, and `python -m tests.manual.tables [PAGE...]` fills it in:
+
+    <!-- parameters: mosaik_flex.dlc.parameters.Group -->
+    <!-- end -->
+
+`attributes:` names a `Model`, or a tuple of attributes.
+"""
+
+import inspect
+import pkgutil
+import re
+import sys
+from pathlib import Path
+
+from mosaik_flex.base.reference import entries
+from mosaik_flex.core.attributes import FLEXIBLE, Model
+from tests.manual.pages import PAGES
+
+_PLACE = re.compile(r"^(<!-- (parameters|attributes): (\S+) -->\n).*?^(<!-- end -->)", re.M | re.S)
+
+
+def parameters(model):
+    yield "Parameter", "Default", "Unit", "Meaning"
+    for name, default, unit, meaning in entries(model):
+        assert meaning, f"{model.__name__}.{name} has no docstring"
+        shown = "required" if default is inspect.Parameter.empty else f"`{default!r}`"
+        yield f"`{name}`", shown if len(shown) < 40 else "", unit, meaning
+
+
+def attributes(listed):
+    """Of a flexible model, only its own: the common ones stand once, on the page on coupling."""
+    if isinstance(listed, Model):
+        common = FLEXIBLE if set(listed.attributes) >= set(FLEXIBLE) else ()
+        listed = [attribute for attribute in listed.attributes if attribute not in common]
+    yield "Attribute", "Way", "Meaning"
+    for attribute in listed:
+        yield f"`{attribute.name}`", attribute.way, attribute.meaning
+
+
+def filled(text):
+    def table(match):
+        source = pkgutil.resolve_name(match[3])
+        head, *rows = (parameters if match[2] == "parameters" else attributes)(source)
+        lines = [head, ["---"] * len(head), *rows]
+        cells = [" | ".join(cell.replace("|", "\\|") for cell in line) for line in lines]
+        return match[1] + "\n" + "".join(f"| {line} |\n" for line in cells) + "\n" + match[4]
+
+    return _PLACE.sub(table, text)
+
+
+if __name__ == "__main__":
+    for page in map(Path, sys.argv[1:] or PAGES):
+        page.write_text(filled(page.read_text("utf-8")), "utf-8")
