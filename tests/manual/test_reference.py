@@ -38,7 +38,7 @@ def test_a_plugins_page_agrees_with_its_meta(name):
     models = importlib.import_module(f"mosaik_flex.{name}").Simulator().meta["models"]
     params = {param for model in models.values() for param in model["params"]}
     attrs = {attr for model in models.values() for attr in model["attrs"]}
-    assert {*models, *params} - named_in(page_of(name)) <= {"power_factor"}
+    assert {*models, *params} - named_in(page_of(name)) <= {"power_factor", "limit_mw", "floor_mw"}
     tabled = tabled_attributes(page_of(name))
     assert tabled - attrs == set()
     assert attrs - tabled <= (COMMON if attrs >= COMMON else set())

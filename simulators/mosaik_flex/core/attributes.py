@@ -56,9 +56,12 @@ P_LIMIT = Attribute(
 P_FLOOR = Attribute(
     "P_floor[MW]", "in", "MW", "Lower limit on P, against too much feed-in. Outranks the award", max
 )
+LIMITS_AHEAD = Attribute("P_limit_ahead[MW]", "in", "MW", "Upper limits on P for the steps ahead")
+FLOORS_AHEAD = Attribute("P_floor_ahead[MW]", "in", "MW", "Lower limits on P for the steps ahead")
+PLAN = Attribute("plan", "out", "", "The plan from the next step on, and what else is possible")
 
 FLEXIBLE = (
-    *(P, Q, BASELINE, P_MIN, P_MAX, BID, IMBALANCE),
-    *(AWARD, FORECAST, MULTIPLIER, P_LIMIT, P_FLOOR),
+    *(P, Q, BASELINE, P_MIN, P_MAX, BID, IMBALANCE, PLAN),
+    *(AWARD, FORECAST, MULTIPLIER, P_LIMIT, P_FLOOR, LIMITS_AHEAD, FLOORS_AHEAD),
 )
 """What every flexible entity has."""

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from mosaik_api_v3.types import CreateResult, InputData
+from mosaik_api_v3.types import CreateResult, InputData, Meta
 from pydantic import Field
 
 from mosaik_flex.base.arrays import Floats
@@ -12,7 +12,10 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
+from mosaik_flex.core.envelope import EnvelopeReader, Envelopes
 from mosaik_flex.core.forecast import Forecast, guard_multiplier
+from mosaik_flex.core.offers import Offers, OfferWriter
+from mosaik_flex.core.profile import Profile, Varying
 from mosaik_flex.core.simulator import BaseSimulator, Entities
 
 
@@ -28,6 +31,8 @@ class Signals(NamedTuple):
     multiplier: Floats
     """Already guarded. 1 where there is none."""
     forecast: list[Forecast | None]
+    ahead: Envelopes | None = None
+    """Limits and floors from this step on. `limit_mw` and `floor_mw` include this step's."""
 
 
 class Delivery(NamedTuple):
@@ -47,6 +52,10 @@ class Delivery(NamedTuple):
 class _Connection(Parameters):
     power_factor: float = Field(1.0, ge=-1, le=1)
     """cos phi. Positive: Q has the sign of P, as in an inductive load. Negative: the opposite."""
+    limit_mw: Varying | None = None
+    """An upper limit on P that the entity knows ahead and plans within."""
+    floor_mw: Varying | None = None
+    """Likewise a lower limit."""
 
 
 def flexible_model(name: str, parameters: type[Parameters], *extra: Attribute) -> Model:
@@ -73,10 +82,34 @@ class FlexibleSimulator(BaseSimulator):
         """Step all entities, and `publish` the plugin's own outputs."""
         raise NotImplementedError
 
+    def offer(self, step: int, count: int) -> Offers | None:
+        """After `deliver`: what the entities plan and could do in `count` steps from the next on.
+
+        Optional. Without it, an operator limits them one step at a time.
+        """
+        return None
+
+    def init(self, sid: str, *args: Any, **settings: Any) -> Meta:
+        meta = super().init(sid, *args, **settings)
+        self._envelopes = EnvelopeReader(self.flexible, self.clock)
+        self._offers = OfferWriter(self.flexible, self.clock, self.offer)
+        return meta
+
     def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
         shared = {k: model_params.pop(k) for k in _Connection.model_fields if k in model_params}
-        ratio = reactive_ratio(_Connection.parse(shared, model).power_factor)
+        connection = _Connection.parse(shared, model)
+        ratio = reactive_ratio(connection.power_factor)
+        envelope = [
+            None if given is None else Profile.of(given, self.clock, f"{model}: {name}", "MW")
+            for name, given in (
+                ("limit_mw", connection.limit_mw),
+                ("floor_mw", connection.floor_mw),
+            )
+        ]
+        self.cover(*filter(None, envelope))
         created = super().create(num, model, **model_params)
+        for index in range(len(self.q_per_p), len(self.flexible)):
+            self._envelopes.fix(index, *envelope)
         self.q_per_p = np.append(self.q_per_p, np.full(num, ratio))
         return created
 
@@ -84,12 +117,13 @@ class FlexibleSimulator(BaseSimulator):
         entities = self.flexible
         if not entities:
             return
+        ahead = self._envelopes.read(step, inputs)
         signals = Signals(
             entities.numbers(inputs, attrs.AWARD),
-            entities.numbers(inputs, attrs.P_LIMIT, math.inf),
-            entities.numbers(inputs, attrs.P_FLOOR, -math.inf),
+            *present_limits(entities, inputs, ahead),
             guard_multiplier(entities.numbers(inputs, attrs.MULTIPLIER, 1.0)),
             self._forecasts(inputs),
+            ahead,
         )
         done = self.deliver(step, signals, inputs)
         award = np.where(np.isnan(signals.award_mw), done.planned_mw, signals.award_mw)
@@ -101,6 +135,7 @@ class FlexibleSimulator(BaseSimulator):
         entities.publish(attrs.P_MIN, done.min_mw)
         entities.publish(attrs.P_MAX, done.max_mw)
         entities.publish(attrs.BID, _bids(done))
+        self._offers.publish(step)
 
     def _forecasts(self, inputs: InputData) -> list[Forecast | None]:
         # In one process all entities receive the same object, so it is read once.
@@ -110,6 +145,17 @@ class FlexibleSimulator(BaseSimulator):
             if id(message) not in read:
                 read[id(message)] = Forecast(message, self.clock, f"{self.sid}.{eid}")
         return [read[id(message)] for message in messages]
+
+
+def present_limits(
+    entities: Entities, inputs: InputData, ahead: Envelopes | None
+) -> tuple[Floats, Floats]:
+    """The tightest limit and floor on each entity in this step."""
+    limit = entities.numbers(inputs, attrs.P_LIMIT, math.inf)
+    floor = entities.numbers(inputs, attrs.P_FLOOR, -math.inf)
+    if ahead is None:
+        return limit, floor
+    return np.minimum(limit, ahead.limit_mw[:, 0]), np.maximum(floor, ahead.floor_mw[:, 0])
 
 
 def reactive_ratio(power_factor: float) -> float:

@@ -1,7 +1,7 @@
 """The base of every simulator: clock, entities, inputs and outputs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -20,6 +20,17 @@ from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.serving import serve
 
 
+class _Outputs(dict[str, list[Any]]):
+    """One list for each attribute. A deferred one is computed when it is first asked for."""
+
+    def __init__(self) -> None:
+        self.deferred: dict[str, Callable[[], list[Any]]] = {}
+
+    def __missing__(self, name: str) -> list[Any]:
+        self[name] = self.deferred[name]()
+        return self[name]
+
+
 @dataclass
 class Entities:
     """The entities of one model, and their outputs with one list for each attribute."""
@@ -27,7 +38,7 @@ class Entities:
     model: Model
     sid: str
     eids: list[str] = field(default_factory=list)
-    outputs: dict[str, list[Any]] = field(default_factory=dict)
+    outputs: _Outputs = field(default_factory=_Outputs)
 
     def __len__(self) -> int:
         return len(self.eids)
@@ -35,6 +46,11 @@ class Entities:
     def publish(self, attribute: Attribute, values: Any) -> None:
         """Set an output of all entities, from an array or from a new list of plain JSON values."""
         self.outputs[attribute.name] = values.tolist() if isinstance(values, np.ndarray) else values
+
+    def defer(self, attribute: Attribute, compute: Callable[[], list[Any]]) -> None:
+        """Publish an output that is costly, and computed only if it is connected."""
+        self.outputs.pop(attribute.name, None)
+        self.outputs.deferred[attribute.name] = compute
 
     def gather(self, inputs: InputData, attribute: Attribute) -> list[Any]:
         """An input of all entities, with None where nothing came."""

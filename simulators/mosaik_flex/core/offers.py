@@ -1,0 +1,84 @@
+"""What entities tell a grid operator that looks ahead: their plans, and what else they could do."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.core import attributes as attrs
+from mosaik_flex.core.simulator import Entities
+from mosaik_flex.core.timed import stamp
+
+_HORIZON_H = 24
+
+
+class Parts(NamedTuple):
+    """Devices as stores of energy: one row each, and one column for each step from the next on.
+
+    The bands tell what is physically possible and owed, whatever limits were received. A part's
+    energy is 0 at the start of the next step, and grows in each step of h hours by
+
+        h * (efficiency * max(P, 0) + min(P, 0) / efficiency).
+    """
+
+    entity: Ints
+    """The index of the entity that the part belongs to, in rising order."""
+    planned_mw: Floats
+    """Its flexible power in the present plan."""
+    min_mw: Floats
+    max_mw: Floats
+    min_mwh: Floats
+    """The least energy at the end of each step that keeps all its duties."""
+    max_mwh: Floats
+    """The most that it can hold then."""
+    efficiency: Floats
+    """One value for each part, as for the next two."""
+    wear_eur_per_mwh: Floats
+    """The cost of each MWh that it moves, either way."""
+    value_eur_per_mwh: Floats
+    """The worth of the energy that it holds after the last step."""
+
+
+class Offers(NamedTuple):
+    """One row for each entity, and one column for each step from the next on."""
+
+    baseline_mw: Floats
+    price_eur_per_mwh: Floats
+    """What it pays for energy. A row of NaN if it does not go by price: it keeps near its plan."""
+    cap_mw: Floats
+    """The highest P that its own connection allows. Infinite where the parts alone decide."""
+    parts: Parts
+    """An entity may have any number of them."""
+
+
+class OfferWriter:
+    """Publishes `plan` for the entities of one model, and only if somebody asks for it."""
+
+    def __init__(
+        self, entities: Entities, clock: Clock, offer: Callable[[int, int], Offers | None]
+    ) -> None:
+        self._entities, self._clock, self._offer = entities, clock, offer
+
+    def publish(self, step: int) -> None:
+        self._entities.defer(attrs.PLAN, lambda: self._messages(step))
+
+    def _messages(self, step: int) -> list[Any]:
+        offers = self._offer(step, max(round(_HORIZON_H / self._clock.step_h), 1))
+        if offers is None:
+            return [None] * len(self._entities)
+        messages = []
+        for index in range(len(self._entities)):
+            own = (offers.parts.entity == index).nonzero()[0]
+            parts = [
+                {k: _plain(v[p]) for k, v in offers.parts._asdict().items() if k != "entity"}
+                for p in own
+            ]
+            lists = {k: _plain(v[index]) for k, v in offers._asdict().items() if k != "parts"}
+            messages.append(stamp(self._clock, step + 1) | lists | {"parts": parts})
+        return messages
+
+
+def _plain(values: Any) -> Any:
+    if values.ndim == 0:
+        return float(values)
+    return [v if abs(v) < float("inf") else None for v in values.tolist()]
