@@ -26,6 +26,5 @@ def assert_plan_within_its_bands(plan, count=None, tolerance=1e-6, keeps_duties=
 def planned_mw(plan, count=None):
     """The entity's flexible power from the next step on."""
     count = count or round(86_400 / plan["step_s"])
-    return sum(
-        (array(part["planned_mw"], count, np.nan) for part in plan["parts"]), np.zeros(count)
-    )
+    parts = [array(part["planned_mw"], count, np.nan) for part in plan["parts"]]
+    return sum(parts, np.zeros(count))

@@ -101,10 +101,8 @@ class FlexibleSimulator(BaseSimulator):
         ratio = reactive_ratio(connection.power_factor)
         envelope = [
             None if given is None else Profile.of(given, self.clock, f"{model}: {name}", "MW")
-            for name, given in (
-                ("limit_mw", connection.limit_mw),
-                ("floor_mw", connection.floor_mw),
-            )
+            for name in ("limit_mw", "floor_mw")
+            for given in [getattr(connection, name)]
         ]
         self.cover(*filter(None, envelope))
         created = super().create(num, model, **model_params)

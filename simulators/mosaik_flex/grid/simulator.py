@@ -1,7 +1,6 @@
 """The mosaik adapter that the two power flow back ends share."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
@@ -40,18 +39,6 @@ class Solver(Protocol):
 
     def result(self, table: str, attribute: str) -> Floats:
         """An output for each row of a table, with NaN for the voltage of a dead bus."""
-
-
-class _Outputs(dict[str, list[Any]]):
-    """Fetches a column when it is first asked for, since a scenario uses few of them."""
-
-    def __init__(self, fetch: Callable[[str], list[Any]]) -> None:
-        super().__init__()
-        self._fetch = fetch
-
-    def __missing__(self, name: str) -> list[Any]:
-        column = self[name] = self._fetch(name)
-        return column
 
 
 class GridSimulator(BaseSimulator):
@@ -136,7 +123,8 @@ class GridSimulator(BaseSimulator):
 
     def _children(self, element: entities.Element) -> list[CreateResultChild]:
         name = element.model.name
-        self.entities[name].outputs = _Outputs(partial(self._column, element))
+        for attribute in self.entities[name].model.attributes:
+            self.entities[name].defer(attribute, partial(self._column, element, attribute.name))
         children: list[Any] = []
         for info in entities.describe(self._net, element):
             child = self.register(name, f"{name}-{info['index']}", **info)
