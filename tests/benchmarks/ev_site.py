@@ -14,7 +14,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from mosaik_flex.ev_site import simulate
-from mosaik_flex.series import columns
+from mosaik_flex.series.tables import columns
 from tests.benchmarks.ev_site_peer import Peer
 from tests.benchmarks.measure import best_seconds
 from tests.ev_site.cases import CASES, arguments_of

@@ -2,7 +2,7 @@ import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.base.limits import MAX_NESTING
-from mosaik_flex.series.documents import read_json, read_toml
+from mosaik_flex.series.decoding.documents import read_json, read_toml
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -10,7 +10,7 @@ from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.series import read_series
-from mosaik_flex.series.units import find_unit
+from mosaik_flex.series.parsing.units import find_unit
 from tests.series.samples import brief, rows
 
 BERLIN = "Europe/Berlin"

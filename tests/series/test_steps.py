@@ -5,8 +5,8 @@ from mosaik_flex import InputError
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.core.profile import Profile
-from mosaik_flex.series import columns
 from mosaik_flex.series.steps import values_on_steps
+from mosaik_flex.series.tables import columns
 from tests.series.samples import rows
 
 CLOCK = Clock.of("2024-01-01T00:00Z")

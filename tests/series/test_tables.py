@@ -7,7 +7,9 @@ import zipfile
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.series import cells, files, read_table
+from mosaik_flex.series import read_table
+from mosaik_flex.series.decoding import files
+from mosaik_flex.series.parsing import cells
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.series.documents import read_toml
+from mosaik_flex.series.decoding.documents import read_toml
 from mosaik_flex_scenarios.study.changes import changed
 from mosaik_flex_scenarios.study.schema import Table
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.custom import split_reference
-from mosaik_flex.series.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json
 
 _LISTS_OF_SERIES = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
 _SINGLE_SERIES = ("energy_price_from_csv", "schedule_from_csv")

@@ -18,8 +18,8 @@ from mosaik_flex.ev_site.schema import Components, Document, Points, Store, Vehi
 from mosaik_flex.ev_site.timeline import hold, lay_timeline
 from mosaik_flex.ev_site.timing import Steps
 from mosaik_flex.ev_site.vehicle_events import flatten, pack_events
-from mosaik_flex.series.documents import read_json
-from mosaik_flex.series.files import decode, read_bytes
+from mosaik_flex.series.decoding.documents import read_json
+from mosaik_flex.series.decoding.files import decode, read_bytes
 
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -13,7 +13,7 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.ev_site.schema import Connector, CoreStandingTime, Part
 from mosaik_flex.ev_site.timing import DAY_S, Steps
-from mosaik_flex.series.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json
 
 Flags = NDArray[np.bool_]
 _EPOCH = date(1970, 1, 1)

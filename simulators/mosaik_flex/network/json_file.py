@@ -12,7 +12,7 @@ from typing import Any
 import pandapower
 
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json
 
 _NET = ("pandapower.auxiliary", "pandapowerNet")
 _TABLE_MODULES = ("pandas", "pandas.core.frame")

@@ -12,14 +12,15 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import iso_utc
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.sources import SeriesFile
-from mosaik_flex.series import formats, instants, placing, spacing
-from mosaik_flex.series.axis import Axis, find_axis
-from mosaik_flex.series.cells import Column
-from mosaik_flex.series.columns import Columns
-from mosaik_flex.series.files import PathLike, identify
-from mosaik_flex.series.stamps import read_stamps
-from mosaik_flex.series.units import Unit, parse_unit
-from mosaik_flex.series.zones import DAY_S, user_zone
+from mosaik_flex.series.decoding.files import PathLike, identify
+from mosaik_flex.series.parsing.cells import Column
+from mosaik_flex.series.parsing.stamps import read_stamps
+from mosaik_flex.series.parsing.units import Unit, parse_unit
+from mosaik_flex.series.parsing.zones import DAY_S, user_zone
+from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables.columns import Columns
+from mosaik_flex.series.times import instants, placing, spacing
+from mosaik_flex.series.times.axis import Axis, find_axis
 
 _COUNTER = re.compile(r"(?i)z[äa]e?hlerst|meterstand|reading|counter|[ck]umul|register|\bindex\b")
 

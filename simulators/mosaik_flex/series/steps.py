@@ -10,8 +10,8 @@ from mosaik_flex.base.clock import Clock, iso_utc
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.base.sources import SeriesFile
+from mosaik_flex.series.parsing.units import factor, parse_unit
 from mosaik_flex.series.series import Series, load_series
-from mosaik_flex.series.units import factor, parse_unit
 
 _TINY = 1e-9
 

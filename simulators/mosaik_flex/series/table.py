@@ -8,11 +8,11 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.sources import TableFile
-from mosaik_flex.series.columns import Columns
-from mosaik_flex.series.files import PathLike
-from mosaik_flex.series.instants import event_times
-from mosaik_flex.series.units import factor
-from mosaik_flex.series.zones import user_zone
+from mosaik_flex.series.decoding.files import PathLike
+from mosaik_flex.series.parsing.units import factor
+from mosaik_flex.series.parsing.zones import user_zone
+from mosaik_flex.series.tables.columns import Columns
+from mosaik_flex.series.times.instants import event_times
 
 
 def read_table(path: PathLike, **options: Any) -> "Table":

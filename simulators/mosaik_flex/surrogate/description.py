@@ -78,7 +78,7 @@ def find_description(source: str | Path) -> Description:
             f"{source}: is neither a file nor a configuration. {suggest(source, CONFIGURATIONS)}"
         )
     # The reader's libraries are slow to import, and most runs read no description.
-    from mosaik_flex.series.documents import read_json, read_toml
+    from mosaik_flex.series.decoding.documents import read_json, read_toml
 
     read = read_json if path.suffix.lower() == ".json" else read_toml
     return Description.parse(read(path), str(path))

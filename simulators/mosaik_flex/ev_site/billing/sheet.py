@@ -9,7 +9,7 @@ from pydantic import AliasPath, BeforeValidator, ConfigDict, Field, model_valida
 
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
-from mosaik_flex.series.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json
 
 SheetSource = str | PathLike[str] | Mapping[str, Any]
 """A file, its content, or a file for each grid operator."""

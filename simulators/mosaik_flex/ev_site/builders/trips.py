@@ -19,7 +19,7 @@ from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refus
 from mosaik_flex.ev_site.builders.premises import Background, equip
 from mosaik_flex.ev_site.builders.stays import Depot, Stays
 from mosaik_flex.series import Table
-from mosaik_flex.series.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json
 
 _LAST_STAY_S = 8 * HOUR_S
 _TINY_SOC = 1e-9

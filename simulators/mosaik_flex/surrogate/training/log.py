@@ -13,7 +13,7 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series import Table, read_table
-from mosaik_flex.series.zones import user_zone
+from mosaik_flex.series.parsing.zones import user_zone
 from mosaik_flex.surrogate.mappings import MAX_ACTIONS, Element
 from mosaik_flex.surrogate.network_kernels import Flags
 from mosaik_flex.surrogate.training.samples import Samples, Steps

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.series.cells import LONGEST_VALUE, Column, Exact, bare, is_missing
-from mosaik_flex.series.units import parse_unit
+from mosaik_flex.series.parsing.cells import LONGEST_VALUE, Column, Exact, bare, is_missing
+from mosaik_flex.series.parsing.units import parse_unit
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,30}))?")
 _PLAIN_COLUMN = {

@@ -10,16 +10,17 @@ from pathlib import Path
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.sources import TableFile
-from mosaik_flex.series import binary, formats
-from mosaik_flex.series.cells import Column, Rows, is_missing
-from mosaik_flex.series.delimited import split_text
-from mosaik_flex.series.files import decode, identify, other_readings, read_bytes
-from mosaik_flex.series.layout import Layout, find_layout
-from mosaik_flex.series.matrix import unfold_days
-from mosaik_flex.series.numbers import marks_shown, read_numbers
-from mosaik_flex.series.stamps import Stamps, read_stamps
-from mosaik_flex.series.units import Unit, find_unit, parse_unit
-from mosaik_flex.series.zones import NamedZone, zone_in
+from mosaik_flex.series.decoding import binary
+from mosaik_flex.series.decoding.delimited import split_text
+from mosaik_flex.series.decoding.files import decode, identify, other_readings, read_bytes
+from mosaik_flex.series.parsing.cells import Column, Rows, is_missing
+from mosaik_flex.series.parsing.numbers import marks_shown, read_numbers
+from mosaik_flex.series.parsing.stamps import Stamps, read_stamps
+from mosaik_flex.series.parsing.units import Unit, find_unit, parse_unit
+from mosaik_flex.series.parsing.zones import NamedZone, zone_in
+from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables.layout import Layout, find_layout
+from mosaik_flex.series.tables.matrix import unfold_days
 
 _ZONE_TITLE = re.compile(r"time ?zone|zeitzone|\btimes?(?:tamps)? (?:are )?in\b|zeit\w* in\b", re.I)
 _PLAIN_ZONE = re.compile(r"\b(?:UTC|GMT|CES?T|MES?Z)\b")

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from mosaik_flex.series.cells import bare
+from mosaik_flex.series.parsing.cells import bare
 
 
 class Unit(NamedTuple):

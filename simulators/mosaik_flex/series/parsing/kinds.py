@@ -3,9 +3,9 @@
 import re
 from typing import Literal
 
-from mosaik_flex.series.cells import is_missing
-from mosaik_flex.series.numbers import read_cell
-from mosaik_flex.series.stamps import ISO, is_stamp, is_time_of_day
+from mosaik_flex.series.parsing.cells import is_missing
+from mosaik_flex.series.parsing.numbers import read_cell
+from mosaik_flex.series.parsing.stamps import ISO, is_stamp, is_time_of_day
 
 Kind = Literal["empty", "number", "date", "clock", "text"]
 VALUES = ("number", "date", "clock")

@@ -7,10 +7,10 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series import instants, spacing
-from mosaik_flex.series.axis import Axis
-from mosaik_flex.series.stamps import Stamps
-from mosaik_flex.series.zones import DAY_S, HOUR_S, NamedZone
+from mosaik_flex.series.parsing.stamps import Stamps
+from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, NamedZone
+from mosaik_flex.series.times import instants, spacing
+from mosaik_flex.series.times.axis import Axis
 
 
 def assumed_zone(stamps: Stamps, values: Floats, last_resort: tzinfo | None) -> tzinfo | None:

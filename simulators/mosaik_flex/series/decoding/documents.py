@@ -8,7 +8,7 @@ from typing import Any
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.limits import MAX_NESTING
-from mosaik_flex.series.files import PathLike, decode, read_bytes
+from mosaik_flex.series.decoding.files import PathLike, decode, read_bytes
 
 __all__ = ["read_json", "read_toml"]
 

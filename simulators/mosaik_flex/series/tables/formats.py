@@ -2,8 +2,8 @@
 
 import re
 
-from mosaik_flex.series.layout import Layout
-from mosaik_flex.series.zones import NamedZone, user_zone
+from mosaik_flex.series.parsing.zones import NamedZone, user_zone
+from mosaik_flex.series.tables.layout import Layout
 
 CLOCK_NAME = re.compile(r"(?i)(time|time of day|zeit|uhrzeit|klo|aika|tid|von|bis)( ?[\[(].*)?")
 

@@ -7,8 +7,8 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.clock import iso_utc
 from mosaik_flex.base.limits import MAX_STEPS
-from mosaik_flex.series.cells import Column
-from mosaik_flex.series.zones import DAY_S, HOUR_S
+from mosaik_flex.series.parsing.cells import Column
+from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S
 
 _RUN = 8
 """So many equal distances in a row are a resolution, and not gaps."""

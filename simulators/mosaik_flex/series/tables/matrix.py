@@ -3,9 +3,9 @@
 import re
 from dataclasses import replace
 
-from mosaik_flex.series.cells import is_missing
-from mosaik_flex.series.layout import Layout, Row
-from mosaik_flex.series.stamps import is_time_of_day
+from mosaik_flex.series.parsing.cells import is_missing
+from mosaik_flex.series.parsing.stamps import is_time_of_day
+from mosaik_flex.series.tables.layout import Layout, Row
 
 _HOUR = re.compile(r"(?i)(?:hour|h|he|stunde|hora|heure)[ _]?([0-9]{1,2})(?: ?([AB]))?")
 _FEWEST = 23

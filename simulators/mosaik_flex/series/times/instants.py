@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.series.stamps import Stamps
-from mosaik_flex.series.zones import (
+from mosaik_flex.series.parsing.stamps import Stamps
+from mosaik_flex.series.parsing.zones import (
     DAY_S,
     HOUR_S,
     Local,

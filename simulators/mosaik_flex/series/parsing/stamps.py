@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.series.cells import LONGEST_VALUE, Column, bare, is_missing
-from mosaik_flex.series.dates import DATE, has_known_month, read_dates
-from mosaik_flex.series.numbers import read_cell
-from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, offset_of, zone_in
+from mosaik_flex.series.parsing.cells import LONGEST_VALUE, Column, bare, is_missing
+from mosaik_flex.series.parsing.dates import DATE, has_known_month, read_dates
+from mosaik_flex.series.parsing.numbers import read_cell
+from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, ZONE, offset_of, zone_in
 
 _HALF = r" ?[ap]\.? ?m\b\.?"
 _CLOCK = (

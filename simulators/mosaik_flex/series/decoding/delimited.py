@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series.cells import Rows, check_shape
-from mosaik_flex.series.kinds import VALUES, kind_of
-from mosaik_flex.series.numbers import read_cell
-from mosaik_flex.series.stamps import is_stamp, is_time_of_day
+from mosaik_flex.series.parsing.cells import Rows, check_shape
+from mosaik_flex.series.parsing.kinds import VALUES, kind_of
+from mosaik_flex.series.parsing.numbers import read_cell
+from mosaik_flex.series.parsing.stamps import is_stamp, is_time_of_day
 
 _NAMES = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _NONE = "\x1f"

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series.cells import Exact, Rows, is_missing
-from mosaik_flex.series.kinds import VALUES, Kind, kind_of
-from mosaik_flex.series.stamps import is_stamp
-from mosaik_flex.series.units import find_unit
+from mosaik_flex.series.parsing.cells import Exact, Rows, is_missing
+from mosaik_flex.series.parsing.kinds import VALUES, Kind, kind_of
+from mosaik_flex.series.parsing.stamps import is_stamp
+from mosaik_flex.series.parsing.units import find_unit
 
 Row = Sequence[str]
 

@@ -7,8 +7,8 @@ from datetime import datetime, time, timedelta
 from typing import Any
 
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.series.cells import Exact, Rows, check_shape
-from mosaik_flex.series.files import check_size
+from mosaik_flex.series.decoding.files import check_size
+from mosaik_flex.series.parsing.cells import Exact, Rows, check_shape
 
 _HALF_SECOND = timedelta(milliseconds=500)
 _PROBED_ROWS = 200

@@ -7,12 +7,12 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series import formats
-from mosaik_flex.series.cells import Column, is_missing
-from mosaik_flex.series.columns import Columns
-from mosaik_flex.series.layout import TIME_NAME
-from mosaik_flex.series.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
-from mosaik_flex.series.zones import DAY_S, HOUR_S, ZONE, NamedZone
+from mosaik_flex.series.parsing.cells import Column, is_missing
+from mosaik_flex.series.parsing.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
+from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, ZONE, NamedZone
+from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables.columns import Columns
+from mosaik_flex.series.tables.layout import TIME_NAME
 
 _END = re.compile(
     r"(?<![a-z])(end|ende|ending|bis|to|until|till?|tot|stop|de fin|hasta|he)(?![a-z])"
