@@ -3,7 +3,6 @@
 python -m tests.benchmarks.dlc
 """
 
-import json
 import time
 
 import numpy as np
@@ -11,16 +10,12 @@ import numpy as np
 from mosaik_flex.dlc import Simulator, plan
 from tests.benchmarks.measure import best_seconds, peak_mb
 from tests.dlc.problems import BOILERS, HEATERS, PEAKS, random_day
-from tests.shared import SHARED
+from tests.shared import read_cases
 
 
 def against_exact():
-    path = SHARED / "cases/dlc.json"
-    if not path.exists():
-        print("default against exact: skipped, as ../shared/cases/dlc.json is absent")
-        return
     default_s = exact_s = worst = 0.0
-    for case in json.loads(path.read_text(encoding="utf-8")):
+    for case in read_cases("cases/dlc.json"):
         default_s += best_seconds(lambda params=case["params"]: plan(**params), 2)
         begun = time.perf_counter()
         exact = plan(**case["params"], method="exact")

@@ -3,14 +3,13 @@
 python -m tests.benchmarks.dlc_methods
 """
 
-import json
 import time
 
 import numpy as np
 
 from mosaik_flex.dlc import plan
 from tests.dlc.problems import PEAKS, random_day
-from tests.shared import SHARED
+from tests.shared import read_cases
 
 METHODS = {
     "`two_states`": {"method": "two_states"},
@@ -41,7 +40,7 @@ def measure(cases, options):
 
 
 def table():
-    cases = json.loads((SHARED / "cases/dlc.json").read_text(encoding="utf-8"))
+    cases = read_cases("cases/dlc.json")
     optimum = np.array([case["optimal_loss_eur"] for case in cases])
     idle = np.array([case["loss_without_control_eur"] for case in cases])
     two = np.array([len(case["params"]["groups"]) > 1 for case in cases])

@@ -7,7 +7,6 @@ strategy runs on the depot with a battery only, as SpiceEV needs minutes for all
 """
 
 import argparse
-import json
 import statistics
 import time
 from collections import defaultdict
@@ -18,7 +17,7 @@ from mosaik_flex.series.tables import columns
 from tests.benchmarks.ev_site_peer import Peer
 from tests.benchmarks.measure import best_seconds
 from tests.ev_site.cases import CASES, arguments_of
-from tests.shared import SHARED
+from tests.shared import read_cases
 
 LOOK_AHEAD = ("balanced_market", "schedule", "peak_shaving", "peak_load_window", "flex_window")
 
@@ -43,7 +42,7 @@ def speedup(peer, case):
 
 
 def beside_peer(peer, everything):
-    cases = json.loads((SHARED / CASES).read_text(encoding="utf-8"))
+    cases = read_cases(CASES)
     ratios = defaultdict(list)
     for case in cases:
         is_chosen = everything or case["strategy"] == "schedule" or "battery" in case["name"]

@@ -15,7 +15,7 @@ from tests.benchmarks.ev_site_peer import Peer
 from tests.ev_site.cases import CASES, arguments_of
 from tests.ev_site.depots import TIME_WINDOWS, depot
 from tests.ev_site.hindsight import bound, objective
-from tests.shared import SHARED
+from tests.shared import read_cases
 
 KINDS = {
     "plain": {},
@@ -33,7 +33,7 @@ GOALS = {
 
 def recorded_cases():
     print("| Case | Ours | SpiceEV | Bound | Gap closed | Missed: ours | SpiceEV |")
-    for case in json.loads((SHARED / CASES).read_text(encoding="utf-8")):
+    for case in read_cases(CASES):
         if "objective" in case:
             result = simulate(**arguments_of(case))
             ours = objective(case["check"], result.power_kw, case.get("weights"))
