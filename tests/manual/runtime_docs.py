@@ -1,4 +1,4 @@
-"""A Griffe extension: the API reference shows what `help()` shows, not only what the source says."""
+"""A Griffe extension, by which the API reference shows what `help()` shows."""
 
 import inspect
 
