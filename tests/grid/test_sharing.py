@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mosaik_flex.grid_operator.sharing import cut, widen
+from mosaik_flex.grid_operator.kernels.sharing import cut, widen
 
 RESOURCES = 7
 

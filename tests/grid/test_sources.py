@@ -13,7 +13,7 @@ import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.base.clock import Clock
-from mosaik_flex.grid.simbench import Shapes
+from mosaik_flex.network.simbench import Shapes
 from mosaik_flex.network.source import NetworkSource
 from tests.grid.networks import everything, lines
 from tests.grid.rig import OURS, Rig

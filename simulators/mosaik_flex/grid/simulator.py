@@ -13,10 +13,10 @@ from mosaik_flex.core.attributes import Model
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.grid import entities
-from mosaik_flex.grid.background import TABLES, Background
 from mosaik_flex.grid.entities import ELEMENTS
 from mosaik_flex.grid.parameters import GridParameters
-from mosaik_flex.grid.simbench import Shapes
+from mosaik_flex.network.background import TABLES, Background
+from mosaik_flex.network.simbench import Shapes
 from mosaik_flex.network.source import Net
 
 _INPUTS = {

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.grid_operator.kernels import Effects, Ends
+from mosaik_flex.grid_operator.kernels.bottlenecks import Effects, Ends
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
 from mosaik_flex.network.source import Net
 
@@ -71,13 +71,13 @@ class Circuit:
             magnitude = (change * (np.abs(voltage) / voltage)[:, None]).real
             return np.ascontiguousarray(np.vstack([magnitude, flow.real, flow.imag]))
 
-        softness = np.zeros(len(voltage))
+        voltage_sensitivity = np.zeros(len(voltage))
         for first in range(0, len(voltage), _SOLVED_AT_ONCE):
             some = np.arange(first, min(first + _SOLVED_AT_ONCE, len(voltage)))
             turn = np.abs(voltage[some]) / voltage[some]
             own = [(respond(some, r)[some, some - first] * turn).real for r in (False, True)]
-            softness[some] = np.hypot(*own)
-        return Effects(effect(False), effect(True), softness)
+            voltage_sensitivity[some] = np.hypot(*own)
+        return Effects(effect(False), effect(True), voltage_sensitivity)
 
     def _responder(self, node_voltage: Phasors) -> Any:
         """A function: the change of all node voltages for 1 MW or MVar at each of some nodes."""

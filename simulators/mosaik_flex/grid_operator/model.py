@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.grid_operator import kernels, sharing
 from mosaik_flex.grid_operator.circuit import Circuit, Phasors
+from mosaik_flex.grid_operator.kernels import bottlenecks, sharing
 from mosaik_flex.grid_operator.parameters import Rules
 
 _TOLERANCE_MW = 1e-9
@@ -43,18 +43,18 @@ class Operator:
         obeys_floor: NDArray[np.bool_],
     ) -> None:
         self._circuit, self._obeys_floor = circuit, obeys_floor
-        self._bounds = kernels.Bounds(
+        self._bounds = bottlenecks.Bounds(
             (rules.max_loading_percent - rules.loading_margin_percent) / 100,
             rules.min_voltage_pu + rules.voltage_margin_pu,
             rules.max_voltage_pu - rules.voltage_margin_pu,
         )
         self._decay = math.exp(-step_h / rules.release_time_h) if rules.release_time_h else 0.0
         self._nodes, columns = np.unique(nodes, return_inverse=True)
-        self._places = kernels.Places(nodes, columns, np.zeros(len(nodes)))
-        self._effects: kernels.Effects | None = None
+        self._places = bottlenecks.Places(nodes, columns, np.zeros(len(nodes)))
+        self._effects: bottlenecks.Effects | None = None
         size = len(circuit.meters) + 2 * len(circuit.ends.node)
         self._state = np.zeros(size)
-        self._outlook = kernels.Outlook(np.full(size, math.nan), *np.zeros((3, size)))
+        self._outlook = bottlenecks.Outlook(np.full(size, math.nan), *np.zeros((3, size)))
         rows = 2 * (len(circuit.meters) + len(circuit.ends.node))
         self._weights, self._room = np.empty((rows, len(nodes))), np.empty(rows)
         self._wish, self._near = np.zeros((2, len(nodes)))
@@ -80,8 +80,8 @@ class Operator:
         power, reactive = reports.power_mw, reports.reactive_mvar
         lowest, highest = reports.min_mw, reports.max_mw
         np.divide(reactive, power, out=places.q_per_p, where=np.abs(power) > 1e-6)
-        kernels.measure(ends, voltage, self._state)
-        kernels.look_ahead(self._state, effects, places, power, reactive, self._decay, outlook)
+        bottlenecks.measure(ends, voltage, self._state)
+        bottlenecks.extrapolate(self._state, effects, places, power, reactive, self._decay, outlook)
 
         # One that plans within its limit bids just that. Taken at its word, it would get a share
         # of a share in each step, so its earlier wish stands.
@@ -89,7 +89,7 @@ class Operator:
         wish = np.fmax(reports.wish_mw, reports.needed_mw).clip(lowest, highest)
         resigned = np.abs(wish - self.limit_mw) <= self._near
         self._wish = wish = np.where(resigned, self._wish.clip(wish, highest), wish)
-        rows = kernels.find_bottlenecks(
+        rows = bottlenecks.find_bottlenecks(
             *(ends, effects, places, outlook, self._bounds),
             *(wish, wish - lowest, highest - wish, self._weights, self._room),
         )

@@ -33,7 +33,7 @@ class Effects(NamedTuple):
     per_mw: Floats
     """The change of the state (rows) with demand at each node that holds resources (columns)."""
     per_mvar: Floats
-    softness: Floats
+    voltage_sensitivity: Floats
     """For each node, the pu by which one MVA right there can move its voltage."""
 
 
@@ -80,7 +80,7 @@ def measure(ends: Ends, voltage: NDArray[np.complex128], state: Floats) -> None:
 
 
 @kernel
-def look_ahead(
+def extrapolate(
     state: Floats,
     effects: Effects,
     places: Places,
@@ -146,7 +146,7 @@ def find_bottlenecks(
 
     They may move `down_mw` and `up_mw` from their wishes. Returns the number of rows.
     """
-    nodes, count, resources = len(effects.softness), len(ends.node), len(wish_mw)
+    nodes, count, resources = len(effects.voltage_sensitivity), len(ends.node), len(wish_mw)
     wished = np.zeros(len(outlook.last))
     for part in range(len(wished)):
         for resource in range(resources):
@@ -159,7 +159,10 @@ def find_bottlenecks(
             room[rows] = sign * (bound - wished[node]) - _worst(outlook, node, sign)
             for resource in range(resources):
                 weight = sign * _effect(effects, places, node, resource)
-                scale = min(effects.softness[node], effects.softness[places.node[resource]])
+                scale = min(
+                    effects.voltage_sensitivity[node],
+                    effects.voltage_sensitivity[places.node[resource]],
+                )
                 weights[rows, resource] = weight if abs(weight) > BEHIND * scale else 0.0
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
 
