@@ -1,6 +1,12 @@
-"""Is reading linear in the file's size, and how does it compare with pandas?"""
+"""Is reading linear in the file's size, and how does it compare with pandas?
 
+The files are made up. `--real FILE COLUMN` also times a published one, such as a year of day-ahead
+prices from https://www.smard.de (Bundesnetzagentur, CC BY 4.0).
+"""
+
+import argparse
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -47,10 +53,10 @@ def pandas_german(path):
     return times.dt.tz_localize(ZONE, ambiguous="infer")
 
 
-def read_anew(path):
+def read_anew(path, column="Price"):
     # Another time of change keeps the cache out of the measurement.
     os.utime(path, ns=(0, path.stat().st_mtime_ns + 10**9))
-    return read_series(path, "Price", ZONE)
+    return read_series(path, column, ZONE)
 
 
 def measure(path, write, years):
@@ -61,6 +67,11 @@ def measure(path, write, years):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--real", nargs=2, metavar=("FILE", "COLUMN"))
+    real = parser.parse_args().real
+    if real and not Path(real[0]).is_file():
+        parser.error(f"{real[0]}: no such file. Download one from https://www.smard.de.")
     formats = (
         ("CSV, ISO times with offsets", write_iso, pandas_iso),
         ("CSV, German local times", write_german, pandas_german),
@@ -68,6 +79,11 @@ def main():
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "series")
+        if real:
+            shutil.copyfile(real[0], path)
+            count = len(read_anew(path, real[1]).values)
+            seconds = best_seconds(lambda: read_anew(path, real[1]), repeats=2)
+            print(f"{real[0]}: {count:,} values {seconds:.2f} s")
         for name, write, told in formats:
             one = measure(path, write, 1)
             print(f"{name}: a year of quarter hours {one:.2f} s")

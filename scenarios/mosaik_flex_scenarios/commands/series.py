@@ -6,30 +6,18 @@ import sys
 from typing import Any
 
 from mosaik_flex import InputError
+from mosaik_flex.base.reference import entries
+from mosaik_flex.base.sources import SeriesFile
 
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "column": {"metavar": "NAME", "help": "the values: any unambiguous part of the header"},
-    "timezone": {"metavar": "ZONE", "help": "of times without an offset, such as Europe/Berlin"},
-    "fill": {"choices": ["previous", "linear", "zero"], "help": "how to fill gaps"},
-    "scale": {"type": float, "metavar": "FACTOR", "help": "multiplies each value"},
-    "unit": {"help": "the unit of the values, in place of the file's"},
-    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
-    "date_order": {"choices": ["dmy", "mdy", "ymd"], "help": "the order of day, month and year"},
-    "encoding": {"metavar": "NAME", "help": "such as cp1250"},
-    "separator": {"metavar": "CHARACTER", "help": r"between the columns; \t is a tab"},
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
-    "where": {"metavar": "COLUMN=TEXT", "action": "append", "help": "keep only these rows"},
-    "time_column": {"metavar": "NAME", "help": "the times, if several columns hold some"},
-    "time_marks": {"choices": ["start", "end"], "help": "which end of its interval a time marks"},
-    "start": {"metavar": "TIME", "help": "the time of the first row, for a file without times"},
-    "step_s": {"type": int, "metavar": "SECONDS", "help": "how long a row lasts"},
-}
+_OPTIONS = {entry.name: entry.meaning for entry in entries(SeriesFile, without=["file"])}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a CSV, xlsx or Parquet file")
-    for name, settings in _OPTIONS.items():
-        parser.add_argument(_flag(name), **settings)
+    repeated: dict[str, Any] = {"where": {"metavar": "COLUMN=TEXT", "action": "append"}}
+    for name, meaning in _OPTIONS.items():
+        text = _with_flags(meaning).replace("`", "")
+        parser.add_argument(_flag(name), help=text, **repeated.get(name, {}))
 
 
 def execute(args: argparse.Namespace) -> int:

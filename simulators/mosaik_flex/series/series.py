@@ -11,54 +11,88 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import iso_utc
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import takes
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.series.decoding.files import PathLike, identify
 from mosaik_flex.series.parsing.cells import Column
 from mosaik_flex.series.parsing.stamps import read_stamps
 from mosaik_flex.series.parsing.units import Unit, parse_unit
 from mosaik_flex.series.parsing.zones import DAY_S, user_zone
-from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables import publishers
 from mosaik_flex.series.tables.columns import Columns
-from mosaik_flex.series.times import instants, placing, spacing
-from mosaik_flex.series.times.axis import Axis, find_axis
+from mosaik_flex.series.times import intervals, localising, spacing
+from mosaik_flex.series.times.axis import TimeAxis, find_axis
 
 _COUNTER = re.compile(r"(?i)z[äa]e?hlerst|meterstand|reading|counter|[ck]umul|register|\bindex\b")
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Evenly spaced values. Each holds from its time for `step_s` seconds."""
+    """Evenly spaced values, of which `values[i]` holds from `times[i]` for `step_s` seconds.
+
+    Attributes
+    ----------
+    times : array of float
+        The start of each interval, in seconds since 1970 in UTC.
+    values : array of float
+        In `unit`, multiplied by the option `scale`. NaN is a gap.
+    step_s : int
+        The length of each interval in seconds: the finest resolution in the file.
+    unit : str or None
+        Such as "kWh" or "EUR/MWh". None if neither the file nor the option `unit` gives one.
+    column : str
+        The full name of the column that was read.
+    notes : tuple of str
+        What was inferred about the file, one sentence each.
+    """
 
     times: Floats
-    """Seconds since 1970 in UTC."""
     values: Floats
-    """In `unit`, times `scale`. NaN is a gap."""
     step_s: int
     unit: str | None
     column: str
     notes: tuple[str, ...]
-    """What was inferred, one sentence each."""
 
 
+@takes(SeriesFile, without=["file"])
 def read_series(
     path: PathLike, column: str | None = None, timezone: str | None = None, **options: Any
 ) -> Series:
-    """Read one column over time. The options are those of a `{"file": ...}` parameter."""
+    """Read one column of a file as a time series.
+
+    The encoding, separator, header, decimal mark, date format, time zone and unit are inferred.
+    An option is needed only where the file is ambiguous.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, xlsx or Parquet file, which may be packed with gzip or zip.
+
+    Returns
+    -------
+    Series
+        The values in the file's own unit, at evenly spaced times in UTC.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the line and the option to set.
+    """
     given = {"file": path, "column": column, "timezone": timezone, **options}
     series = load_series(SeriesFile.parse(given, str(path)))
     return replace(series, times=series.times.copy(), values=series.values.copy())
 
 
 def load_series(
-    source: SeriesFile, run_zone: str | None = None, last_resort: tzinfo | None = None
+    source: SeriesFile, run_zone: str | None = None, fallback_zone: tzinfo | None = None
 ) -> Series:
     """Shared between callers. The two zones serve, in this order, if nothing else tells one."""
-    return _load(source.model_dump_json(), identify(source.file), run_zone, last_resort)
+    return _load(source.model_dump_json(), identify(source.file), run_zone, fallback_zone)
 
 
 @lru_cache(maxsize=32)
 def _load(
-    options: str, _identity: object, run_zone: str | None, last_resort: tzinfo | None
+    options: str, _identity: object, run_zone: str | None, fallback_zone: tzinfo | None
 ) -> Series:
     source = SeriesFile.model_validate_json(options)
     zone = None if source.timezone is None else user_zone(source.timezone)
@@ -79,19 +113,19 @@ def _load(
         _refuse_meter_readings(table, index, values, unit)
     if zone is None:
         zone = None if run_zone is None else user_zone(run_zone)
-        if instants.needs_zone(axis.stamps, axis.zone):
+        if localising.needs_zone(axis.stamps, axis.zone):
             known = None if source.start else _customary_zone(table)
-            zone = known or zone or placing.assumed_zone(axis.stamps, values, last_resort)
-    axis = placing.with_late_midnights(axis)
-    marks_end = placing.marks_end(axis, source.time_marks, notes)
-    points = placing.place_rows(axis, values, zone, marks_end, notes)
-    points = spacing.drop_repeats(points, notes, _cure_for_repeats(table, axis))
+            zone = known or zone or intervals.assumed_zone(axis.stamps, values, fallback_zone)
+    axis = intervals.midnight_as_24(axis)
+    marks_end = intervals.marks_end(axis, source.time_marks, notes)
+    points = intervals.place_rows(axis, values, zone, marks_end, notes)
+    points = spacing.drop_repeats(points, notes, _advice_on_repeats(table, axis))
     times, lengths = spacing.lengths_of(points, source.step_s, source.fill == "previous", notes)
     if marks_end:
         lengths = np.append(lengths[0], lengths[:-1])
         times = times - lengths
     is_energy = unit is not None and unit.quantity == "energy"
-    step, values = spacing.spread(points, times, lengths, is_energy, notes)
+    step, values = spacing.resample(points, times, lengths, is_energy, notes)
     grid = times[0] + step * np.arange(len(values), dtype=np.float64)
     if (gaps := np.flatnonzero(np.isnan(values))).size:
         done = f" `fill` is {source.fill!r}." if source.fill else ""
@@ -106,7 +140,7 @@ def _load(
     )
 
 
-def _counted_axis(table: Columns, source: SeriesFile) -> Axis:
+def _counted_axis(table: Columns, source: SeriesFile) -> TimeAxis:
     """Times from `start` and `step_s`, in place of any in the file."""
     layout = table.layout
     start = Column("start", [str(source.start)], [1], "")
@@ -130,7 +164,7 @@ def _counted_axis(table: Columns, source: SeriesFile) -> Axis:
         end=np.full(count, np.nan),
     )
     about_time = [i for i, kind in enumerate(layout.kinds) if kind in ("date", "clock")]
-    return Axis(
+    return TimeAxis(
         stamps, about_time, None, False, np.arange(count, dtype=np.float64) * (source.step_s or 0)
     )
 
@@ -191,12 +225,12 @@ def _refuse_meter_readings(table: Columns, index: int, values: Floats, unit: Uni
 
 
 def _customary_zone(table: Columns) -> tzinfo | None:
-    if customary := formats.customary_zone(table.layout):
+    if customary := publishers.customary_zone(table.layout):
         table.notes.append(f"{customary.words} are in {customary.zone}. `timezone` overrides this.")
     return customary.zone if customary else None
 
 
-def _cure_for_repeats(table: Columns, axis: Axis) -> str:
+def _advice_on_repeats(table: Columns, axis: TimeAxis) -> str:
     layout = table.layout
     for index, kind in enumerate(layout.kinds):
         if kind == "text" and index not in axis.columns:

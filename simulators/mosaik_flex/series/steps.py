@@ -44,14 +44,14 @@ def first_gap(source: SeriesFile, clock: Clock) -> str | None:
     until = series.times[last] + series.step_s * (
         known[0] if known.size else len(series.times) - last
     )
-    cure = (
+    advice = (
         f"`fill` = {source.fill!r} lacks a value on one side of it. Use 'zero', or move the run."
         if source.fill
         else "Set `fill` to 'previous', 'linear' or 'zero', or move the run."
     )
     return (
         f"{source.file}: the column {series.column!r} has a gap from "
-        f"{iso_utc(series.times[last])} to {iso_utc(until)}. {cure}"
+        f"{iso_utc(series.times[last])} to {iso_utc(until)}. {advice}"
     )
 
 

@@ -7,24 +7,44 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import takes
 from mosaik_flex.base.sources import TableFile
 from mosaik_flex.series.decoding.files import PathLike
 from mosaik_flex.series.parsing.units import factor
 from mosaik_flex.series.parsing.zones import user_zone
 from mosaik_flex.series.tables.columns import Columns
-from mosaik_flex.series.times.instants import event_times
+from mosaik_flex.series.times.localising import event_times
 
 
+@takes(TableFile, without=["file"])
 def read_table(path: PathLike, **options: Any) -> "Table":
-    """Read a CSV, xlsx or Parquet file.
+    """Read a file as a table, such as a list of trips or offers.
 
-    The options are `encoding`, `separator`, `sheet`, `decimal`, `date_order` and `where`.
+    The encoding, separator and header are inferred. Titles, remarks and totals are left out.
+
+    Parameters
+    ----------
+    path : str or path
+        A CSV, xlsx or Parquet file, which may be packed with gzip or zip.
+
+    Returns
+    -------
+    Table
+        Gives each column as text, numbers or times.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous. The message names the line and the option to set.
     """
     return Table(Columns(TableFile.parse({"file": path, **options}, str(path))))
 
 
 class Table:
-    """The rows of a file. A column is named by its header, or by any unambiguous part of it."""
+    """The rows of a file, as `read_table` returns them. `len` counts them.
+
+    A column is named by its header, by any unambiguous part of it, or by its number from 1.
+    """
 
     def __init__(self, columns: Columns) -> None:
         self._columns = columns
@@ -54,7 +74,18 @@ class Table:
     def numbers(
         self, column: str, unit: str | None = None, *, allow_missing: bool = False
     ) -> Floats:
-        """The values, converted to `unit` if given. A missing one is an error, or else NaN."""
+        """A column as numbers.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+        unit : str, optional
+            Such as "kW" or "EUR/MWh". The values are converted to it from the file's unit. If the
+            file names none, they are taken to be in this one.
+        allow_missing : bool
+            Give NaN for a missing value, in place of an InputError.
+        """
         index = self._columns.find(column)
         values, in_cells = self._columns.numbers(index)
         if unit is not None and (own := self._columns.unit(index, in_cells)):
@@ -69,7 +100,18 @@ class Table:
     def times(
         self, column: str, timezone: str | tzinfo | None = None, *, allow_missing: bool = False
     ) -> Floats:
-        """Seconds since 1970 in UTC. `timezone` serves where the file names no zone or offset."""
+        """A column of times, as seconds since 1970 in UTC.
+
+        Parameters
+        ----------
+        column : str
+            The column's name.
+        timezone : str or tzinfo, optional
+            An IANA name or an offset, used where the file names no zone. A time that occurs twice
+            at a clock change is taken as the first.
+        allow_missing : bool
+            Give NaN for a missing time, in place of an InputError.
+        """
         columns = self._columns
         index = columns.find(column)
         zone = None if timezone is None else user_zone(timezone)

@@ -8,7 +8,7 @@ from typing import Any
 
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series.decoding.files import check_size
-from mosaik_flex.series.parsing.cells import Exact, Rows, check_shape
+from mosaik_flex.series.parsing.cells import Rows, StoredNumber, check_shape
 
 _HALF_SECOND = timedelta(milliseconds=500)
 _PROBED_ROWS = 200
@@ -59,7 +59,11 @@ def _values(path: object, page: Any) -> list[Sequence[str]]:
         cells = [_cell(cell.value) for cell in row]
         # Under a header that says %, the 0.5 behind a cell that shows 50% is not half a percent.
         for index in in_percent:
-            if index < len(row) and type(cells[index]) is Exact and "%" in row[index].number_format:
+            if (
+                index < len(row)
+                and type(cells[index]) is StoredNumber
+                and "%" in row[index].number_format
+            ):
                 cells[index] = f"{100 * row[index].value:.12f}%"
         if len(rows) < _PROBED_ROWS:
             in_percent.update(index for index, cell in enumerate(cells) if "%" in cell)
@@ -100,7 +104,7 @@ def _cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0"))
+        return StoredNumber(repr(value).removesuffix(".0"))
     if isinstance(value, datetime):
         value += _HALF_SECOND
         # A time of day from 24:00 on comes as a date in January 1900.
@@ -125,5 +129,5 @@ def _texts(column: Any) -> list[str]:
         column, suffix = column.cast(pa.timestamp(kind.unit)), "Z"
     texts = column.cast(pa.string()).to_pylist()
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
-        return ["" if text in (None, "nan") else Exact(text) for text in texts]
+        return ["" if text in (None, "nan") else StoredNumber(text) for text in texts]
     return ["" if text is None else text + suffix for text in texts]

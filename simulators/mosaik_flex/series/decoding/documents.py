@@ -70,8 +70,8 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 def _text(path: PathLike) -> str:
     text, encoding = decode(path, read_bytes(path))
     if encoding == "cp1252":
-        advice = "If its names look wrong, save it as UTF-8."
-        warnings.warn(f"{path}: is not UTF-8, so it is read as cp1252. {advice}", stacklevel=3)
+        cure = "If its names look wrong, save it as UTF-8."
+        warnings.warn(f"{path}: is not UTF-8, so it is read as cp1252. {cure}", stacklevel=3)
     return text
 
 

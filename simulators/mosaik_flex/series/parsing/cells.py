@@ -20,7 +20,7 @@ _MISSING = frozenset(
 _PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | dict.fromkeys(range(0x200B, 0x2010))
 
 
-class Exact(str):
+class StoredNumber(str):
     """A number that a workbook or Parquet stored as a number, so that its point is a point."""
 
     __slots__ = ()
@@ -60,7 +60,7 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
-def bare(cell: str) -> str:
+def normalise(cell: str) -> str:
     """A value without odd spaces, and without the quotes that guard it from spreadsheets."""
     if not cell.isascii():
         cell = cell.translate(_PLAIN).strip("\u2018\u2019\u201c\u201d\u201e")

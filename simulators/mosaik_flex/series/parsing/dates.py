@@ -58,15 +58,15 @@ def read_dates(
         for name, days in readings.items()
     }
     # Narrowed before validity is checked, so that a typing error cannot select another order.
-    flowing = [name for name, days in known.items() if consecutive and _flows(days)]
+    daily = [name for name, days in known.items() if consecutive and _is_consecutive(days)]
     short_year_first = order or "-" in texts[0]
-    orders = flowing or [name for name in known if name != "ymd" or short_year_first]
+    orders = daily or [name for name in known if name != "ymd" or short_year_first]
     valid = {name: known[name] for name in orders if len(known[name]) == len(texts)}
     if not valid:
         best = max(orders, key=lambda name: len(known[name]))
         text = next(text for text in texts if text not in known[best])
         raise refuse(text, f"is no date{_as_order(text, best)}. Correct it, or set `date_order`.")
-    reason = "day then follows day" if flowing else "no other order gives valid dates"
+    reason = "day then follows day" if daily else "no other order gives valid dates"
     if _differ(valid):
         valid, reason = _customary(valid, texts), "is the custom with this spelling"
     if _differ(valid):
@@ -91,7 +91,7 @@ def _differ(readings: dict[str, Days]) -> bool:
     return any(a != b for a, b in pairwise(readings.values()))
 
 
-def _flows(days: Days) -> bool:
+def _is_consecutive(days: Days) -> bool:
     jumps = [b - a for a, b in pairwise(sorted(set(days.values())))]
     return 2 * jumps.count(1) > len(jumps)
 

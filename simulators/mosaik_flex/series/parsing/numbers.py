@@ -8,15 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.series.parsing.cells import LONGEST_VALUE, Column, Exact, bare, is_missing
+from mosaik_flex.series.parsing.cells import (
+    LONGEST_VALUE,
+    Column,
+    StoredNumber,
+    is_missing,
+    normalise,
+)
 from mosaik_flex.series.parsing.units import parse_unit
 
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:([.,])(?:[0-9]{1,2}|[0-9]{4,30}))?")
 _PLAIN_COLUMN = {
     mark: re.compile(rf"(?:-?[0-9]{{1,30}}+(?:[{mark}][0-9]{{1,30}}+)?\n)*+") for mark in ".,"
 }
-_PROOF = re.compile(r"([.,])(?:[0-9]{1,2}|[0-9]{4,30})$", re.MULTILINE)
-_DRESSED = re.compile(
+_DECIMAL_MARK = re.compile(r"([.,])(?:[0-9]{1,2}|[0-9]{4,30})$", re.MULTILINE)
+_FORMATTED = re.compile(
     r"(?P<sign>[-+]?) ?(?P<before>[€$£]|EUR|) ?(?P<inner>-?)"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?[.,]?)(?P<power>(?:[eE][-+]?[0-9]{1,3})?)"
     r"(?P<trailing>-?) ?(?P<after>[^0-9]*)"
@@ -28,7 +34,7 @@ _SIGNS = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2011": "-", "\u2019": "
 _NAMES = {".": "point", ",": "comma"}
 
 
-class Reading(NamedTuple):
+class Number(NamedTuple):
     """What a cell means with each decimal mark. None where it cannot have that mark."""
 
     point: float | None
@@ -36,22 +42,22 @@ class Reading(NamedTuple):
     unit: str = ""
 
 
-_GAP = Reading(math.nan, math.nan)
+_GAP = Number(math.nan, math.nan)
 
 
-def read_cell(cell: str) -> Reading | None:
+def read_cell(cell: str) -> Number | None:
     """None if the cell is no number."""
-    if type(cell) is Exact:
+    if type(cell) is StoredNumber:
         value = float(cell)
-        return Reading(value, value)
+        return Number(value, value)
     if plain := _PLAIN.fullmatch(cell):
         value = float(cell.replace(",", "."))
-        return Reading(None if plain[1] == "," else value, None if plain[1] == "." else value)
+        return Number(None if plain[1] == "," else value, None if plain[1] == "." else value)
     if len(cell) > LONGEST_VALUE:
         return None
-    text = bare(cell.translate(_SIGNS))
+    text = normalise(cell.translate(_SIGNS))
     bracketed = text.startswith("(") and text.endswith(")")
-    match = _DRESSED.fullmatch(text[1:-1] if bracketed else text)
+    match = _FORMATTED.fullmatch(text[1:-1] if bracketed else text)
     if not match or (match["after"] and not parse_unit(match["after"])):
         return None
     signs = match["sign"] + match["inner"] + match["trailing"] + "-" * bracketed
@@ -68,7 +74,7 @@ def read_cell(cell: str) -> Reading | None:
         point = float(joined.replace(",", "") + power) / factor
     if _WITH_COMMA.fullmatch(digits) and not (power and "." in digits):
         comma = float(joined.replace(".", "").replace(",", ".") + power) / factor
-    return None if point is None and comma is None else Reading(point, comma, unit)
+    return None if point is None and comma is None else Number(point, comma, unit)
 
 
 def marks_shown(cells: Iterable[str]) -> set[str]:
@@ -121,27 +127,27 @@ def read_numbers(
 
 
 def _read_plain(column: Column, decimal: str | None, notes: list[str]) -> Floats | None:
-    """The usual column in one go: bare numbers, of which one shows the decimal mark."""
+    """A fast path for plain numbers, of which one shows the decimal mark."""
     text = "\n".join(column.cells)
-    proof = _PROOF.search(text)
-    if not proof or decimal not in (None, proof[1]) or Exact in map(type, column.cells):
+    mark = _DECIMAL_MARK.search(text)
+    if not mark or decimal not in (None, mark[1]) or StoredNumber in map(type, column.cells):
         return None
     cells = text.replace(",", ".").split("\n")
-    if len(cells) != len(column.cells) or not _PLAIN_COLUMN[proof[1]].fullmatch(text + "\n"):
+    if len(cells) != len(column.cells) or not _PLAIN_COLUMN[mark[1]].fullmatch(text + "\n"):
         return None
     if decimal is None:
-        shown = column.cells[text.count("\n", 0, proof.start())]
-        notes.append(f"Decimal {_NAMES[proof[1]]}, as in {shown}.")
+        shown = column.cells[text.count("\n", 0, mark.start())]
+        notes.append(f"Decimal {_NAMES[mark[1]]}, as in {shown}.")
     return np.array(list(map(float, cells)))
 
 
-def _gap(column: Column, cell: str) -> Reading:
-    if is_missing(bare(cell)):
+def _gap(column: Column, cell: str) -> Number:
+    if is_missing(normalise(cell)):
         return _GAP
     raise column.refuse(cell, "is no number. Correct it, or leave the cell empty.")
 
 
-def _own_mark(column: Column, readings: list[Reading], notes: list[str]) -> str | None:
+def _own_mark(column: Column, readings: list[Number], notes: list[str]) -> str | None:
     points = [i for i, reading in enumerate(readings) if reading.comma is None]
     commas = [i for i, reading in enumerate(readings) if reading.point is None]
     if points and commas:
@@ -160,7 +166,7 @@ def _own_mark(column: Column, readings: list[Reading], notes: list[str]) -> str 
 
 def _mark_by_grouping(column: Column) -> tuple[str, str] | None:
     """Each mark has three digits after it. Do the numbers without a mark tell why?"""
-    cells = [cell.lstrip("-") for cell in column.cells if type(cell) is not Exact]
+    cells = [cell.lstrip("-") for cell in column.cells if type(cell) is not StoredNumber]
     marks = {cell[-4] for cell in cells if len(cell) > 4 and cell[-4] in _NAMES}
     whole = [cell for cell in cells if cell.isdigit()]
     if len(marks) != 1 or not whole:
@@ -169,13 +175,13 @@ def _mark_by_grouping(column: Column) -> tuple[str, str] | None:
     longest = max(whole, key=len)
     if len(longest) > 4:
         return mark, f"{longest} has no thousands mark"
-    # Who pads 1.230 with a zero would have padded 987 too.
+    # A format with three decimals, as in 1.230, would have written 987 as 987.000.
     if len(longest) == 3 and any(mark in cell and cell.endswith("0") for cell in cells):
         return ("," if mark == "." else "."), f"{longest} has no decimals"
     return None
 
 
-def _one_unit(column: Column, readings: list[Reading]) -> str:
+def _one_unit(column: Column, readings: list[Number]) -> str:
     units = list(dict.fromkeys(reading.unit for reading in readings if reading.unit))
     for unit in units[1:]:
         if parse_unit(unit) != parse_unit(units[0]):

@@ -11,29 +11,29 @@ from functools import lru_cache
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.series.parsing.cells import LONGEST_VALUE, Column, bare, is_missing
+from mosaik_flex.series.parsing.cells import LONGEST_VALUE, Column, is_missing, normalise
 from mosaik_flex.series.parsing.dates import DATE, has_known_month, read_dates
 from mosaik_flex.series.parsing.numbers import read_cell
 from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, ZONE, offset_of, zone_in
 
-_HALF = r" ?[ap]\.? ?m\b\.?"
+_AM_PM = r" ?[ap]\.? ?m\b\.?"
 _CLOCK = (
     r"(?:[0-9]{1,2}(?-i:[AB])?[:.h][0-9]{2}(?:[:.][0-9]{2}(?:[.,][0-9]{1,9})?)?"
     rf"|[0-9]{{6}}(?:\.[0-9]{{1,9}})?|[0-9]{{4}}|[0-9]{{1,2}})"
-    rf"(?:{_HALF}| ?uhr| ?h\b| ?(?-i:[AB])\b)?"
+    rf"(?:{_AM_PM}| ?uhr| ?h\b| ?(?-i:[AB])\b)?"
 )
 _WEEKDAY = r"(?:[^\W\d_]{2,10}\.?,? )??"
-_GLUE = r"(?:[T_:,]|,? (?:at |um |klo |kl\.? )?| ?- ?(?=[0-9]{1,2}:)|(?<=[0-9]{8}))"
+_BEFORE_TIME = r"(?:[T_:,]|,? (?:at |um |klo |kl\.? )?| ?- ?(?=[0-9]{1,2}:)|(?<=[0-9]{8}))"
 # A minus after the time begins an offset (-05:00) unless it is spaced. `_ranges` has the rest.
 _ZONE = rf"(?: ?[(\[]?({ZONE})[)\]]?(?: ?[(\[]?[a-z][a-z/_ ]+[)\]]| [A-Z]{{3,4}})?)?"
 _UNTIL = r"(?: ?[-\u2013\u2014/] ?| (?:to|bis) )"
 _STAMP = re.compile(
-    rf"{_WEEKDAY}({DATE})(?:{_GLUE}({_CLOCK}))?{_ZONE}"
-    rf"(?:{_UNTIL}(?:{_WEEKDAY}({DATE}){_GLUE}?)?({_CLOCK})?{_ZONE})?",
+    rf"{_WEEKDAY}({DATE})(?:{_BEFORE_TIME}({_CLOCK}))?{_ZONE}"
+    rf"(?:{_UNTIL}(?:{_WEEKDAY}({DATE}){_BEFORE_TIME}?)?({_CLOCK})?{_ZONE})?",
     re.I,
 )
 _TIME_OF_DAY = re.compile(rf"{_CLOCK}{_ZONE}(?:{_UNTIL}{_CLOCK}{_ZONE})?", re.I)
-_TURNED = (
+_OTHER_ORDERS = (
     (re.compile(rf"({_CLOCK}),? ({DATE})", re.I), r"\2 \1"),
     (re.compile(rf"(\w+ \w+ \d+) ({_CLOCK}(?: \w+)?) (\d{{4}})", re.I), r"\1 \3 \2"),
 )
@@ -56,7 +56,7 @@ class Stamps:
 
     column: Column
     wall: Floats
-    """What the clock on the wall shows, as seconds since 1970."""
+    """Local wall-clock time, as seconds since 1970."""
     offset: Floats
     end: Floats
     zone_words: str = ""
@@ -71,7 +71,7 @@ def is_stamp(cell: str) -> bool:
 
 
 def is_time_of_day(cell: str) -> bool:
-    text = bare(cell[:LONGEST_VALUE])
+    text = normalise(cell[:LONGEST_VALUE])
     return _TIME_OF_DAY.fullmatch(text) is not None and read_cell(text) is None
 
 
@@ -84,9 +84,9 @@ def split(cell: str) -> Parts | None:
     """Date, time and zone, then the same for the end of a range."""
     if len(cell) > LONGEST_VALUE:
         return None
-    match = _STAMP.fullmatch(cell) or _STAMP.fullmatch(cell := bare(cell))
+    match = _STAMP.fullmatch(cell) or _STAMP.fullmatch(cell := normalise(cell))
     if not match:
-        for pattern, turned in _TURNED:
+        for pattern, turned in _OTHER_ORDERS:
             if other := pattern.fullmatch(cell):
                 match = _STAMP.fullmatch(other.expand(turned))
     return match.groups() if match else None
@@ -160,7 +160,7 @@ def read_stamps(
 
 
 def _read_iso(column: Column) -> Stamps | None:
-    """The usual column in one go. None leaves it, and its faults, to the general way."""
+    """A fast path for ISO 8601. None leaves the column, and its errors, to the general parser."""
     if not _ISO_COLUMN.fullmatch("\n".join(column.cells) + "\n"):
         return None
     zones = [cell[_ISO_LOCAL_LENGTH:] for cell in column.cells]

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-from mosaik_flex.series.parsing.cells import bare
+from mosaik_flex.series.parsing.cells import normalise
 
 
 class Unit(NamedTuple):
@@ -40,7 +40,7 @@ _NOT_EURO = re.compile(r"USD|GBP|CHF|PLN|DKK|SEK|NOK|CZK|HUF|(?i:ct|cents?)")
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     """The unit that is the whole of `text`, or None if it does not look like one."""
-    name = bare(text).rstrip(".")
+    name = normalise(text).rstrip(".")
     lower = name.lower().removeprefix("in ")
     if lower in ("%", "percent", "prozent", "pct"):
         return Unit("%", "share", 0.01)
@@ -68,7 +68,7 @@ def parse_unit(text: str) -> Unit | None:
 
 def find_unit(label: str, marked_only: bool = False) -> Unit | None:
     """The unit in a header: in brackets, or else among its words."""
-    label = re.sub(r"[ ·*]([kM]Wh)(?:\^?-1|⁻¹)", r"/\1", bare(label))
+    label = re.sub(r"[ ·*]([kM]Wh)(?:\^?-1|⁻¹)", r"/\1", normalise(label))
     for inside in reversed(_BRACKETS.findall(label)):
         for part in (inside, *re.split(r", |; ", inside)):
             unit = parse_unit(part)

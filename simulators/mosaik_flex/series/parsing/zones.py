@@ -52,7 +52,7 @@ class NamedZone(NamedTuple):
     """Set for a name such as CET, which many files also use for summer time."""
 
 
-class Local(NamedTuple):
+class Instants(NamedTuple):
     """Local times as seconds since 1970 in UTC. They differ only at a clock change."""
 
     earlier: Floats
@@ -109,7 +109,7 @@ def zone_in(label: str) -> NamedZone | None:
     return NamedZone(words, _fixed(names[0]))
 
 
-def localise(wall: Floats, zone: tzinfo) -> Local:
+def localise(wall: Floats, zone: tzinfo) -> Instants:
     """Both meanings of each local time. The zone is asked once a day, except on days of change."""
     known = np.flatnonzero(~np.isnan(wall))
     days, day_of = np.unique(wall[known] // DAY_S, return_inverse=True)
@@ -121,10 +121,10 @@ def localise(wall: Floats, zone: tzinfo) -> Local:
     for row in known[(before != after)[day_of]].tolist():
         earlier[row] = wall[row] - _offset(wall[row], zone, 0)
         later[row] = wall[row] - _offset(wall[row], zone, 1)
-    return Local(earlier, later)
+    return Instants(earlier, later)
 
 
-def second_pass(wall: list[float]) -> list[bool]:
+def folds(wall: list[float]) -> list[bool]:
     """For the rows of one repeated hour, oldest first: which come after the clock went back?"""
     counts = Counter(wall)
     seen: set[float] = set()

@@ -18,9 +18,9 @@ from mosaik_flex.series.parsing.numbers import marks_shown, read_numbers
 from mosaik_flex.series.parsing.stamps import Stamps, read_stamps
 from mosaik_flex.series.parsing.units import Unit, find_unit, parse_unit
 from mosaik_flex.series.parsing.zones import NamedZone, zone_in
-from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables import publishers
 from mosaik_flex.series.tables.layout import Layout, find_layout
-from mosaik_flex.series.tables.matrix import unfold_days
+from mosaik_flex.series.tables.wide import unfold_days
 
 _ZONE_TITLE = re.compile(r"time ?zone|zeitzone|\btimes?(?:tamps)? (?:are )?in\b|zeit\w* in\b", re.I)
 _PLAIN_ZONE = re.compile(r"\b(?:UTC|GMT|CES?T|MES?Z)\b")
@@ -91,12 +91,12 @@ class Columns:
         marks = marks_shown(
             cell
             for index, kind in enumerate(layout.kinds)
-            if kind == "number" and not formats.CLOCK_NAME.fullmatch(layout.names[index])
+            if kind == "number" and not publishers.CLOCK_NAME.fullmatch(layout.names[index])
             for cell in layout.sample(index, _EVIDENCE_ROWS)
         )
         if len(marks) == 1:
             return marks.pop(), "in the other columns"
-        return None if marks else formats.customary_mark(layout)
+        return None if marks else publishers.customary_mark(layout)
 
     def stamps(self, column: Column, series: bool = False) -> Stamps:
         def others() -> Iterator[str]:
@@ -197,7 +197,7 @@ def _load(
     if data.startswith(b"PAR1"):
         rows = binary.read_parquet(path, data)
     elif data.startswith(b"PK\x03\x04"):
-        rows = _spread(path, binary.read_workbook(path, data, sheet), separator, decimal)
+        rows = _split_cells(path, binary.read_workbook(path, data, sheet), separator, decimal)
     elif data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or a locked workbook. Save it as xlsx or CSV.")
     else:
@@ -210,7 +210,7 @@ def _load(
     return find_layout(path, rows)
 
 
-def _spread(path: Path, rows: Rows, separator: str | None, decimal: str | None) -> Rows:
+def _split_cells(path: Path, rows: Rows, separator: str | None, decimal: str | None) -> Rows:
     """Split a CSV file that a spreadsheet opened into its first column."""
     if any(any(row[1:]) for row in rows.cells):
         return rows

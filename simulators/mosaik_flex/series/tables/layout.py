@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.series.parsing.cells import Exact, Rows, is_missing
+from mosaik_flex.series.parsing.cells import Rows, StoredNumber, is_missing
 from mosaik_flex.series.parsing.kinds import VALUES, Kind, kind_of
 from mosaik_flex.series.parsing.stamps import is_stamp
 from mosaik_flex.series.parsing.units import find_unit
@@ -94,7 +94,7 @@ def _at(row: Row, index: int) -> str:
     if index >= len(row):
         return ""
     cell = row[index]
-    return cell if type(cell) is Exact else cell.strip()
+    return cell if type(cell) is StoredNumber else cell.strip()
 
 
 def _width(row: Row) -> int:

@@ -10,7 +10,7 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.parsing.cells import Column, is_missing
 from mosaik_flex.series.parsing.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
 from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, ZONE, NamedZone
-from mosaik_flex.series.tables import formats
+from mosaik_flex.series.tables import publishers
 from mosaik_flex.series.tables.columns import Columns
 from mosaik_flex.series.tables.layout import TIME_NAME
 
@@ -33,7 +33,7 @@ _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
 @dataclass(frozen=True)
-class Axis:
+class TimeAxis:
     stamps: Stamps
     columns: list[int]
     """All columns that are about time, and so hold no values."""
@@ -43,7 +43,7 @@ class Axis:
     """Where rows are numbered through each day, the stamps are midnights and this is the rest."""
 
 
-def find_axis(table: Columns, time_column: str | None) -> Axis:
+def find_axis(table: Columns, time_column: str | None) -> TimeAxis:
     layout = table.layout
     dates = _date_columns(table)
     fields = [_named(table, f"(?i){pattern}") for pattern in _FIELDS]
@@ -97,7 +97,7 @@ def find_axis(table: Columns, time_column: str | None) -> Axis:
     marks_end = period not in used and any(_is_end(layout.labels[index]) for index in used)
     marks_end = marks_end and bool(np.isnan(stamps.end).all())
     table.notes.append(f"Times are in column {column.name!r}.")
-    return Axis(stamps, [*used, *about_time], table.zone(used), marks_end, since_midnight)
+    return TimeAxis(stamps, [*used, *about_time], table.zone(used), marks_end, since_midnight)
 
 
 def _is_end(label: str) -> bool:
@@ -137,7 +137,7 @@ def _is_clock(table: Columns, index: int) -> bool:
         return layout.kinds[index] == "clock"
     cells = layout.sample(index)
     dotted = all(re.fullmatch(r"[0-9]{1,2}\.[0-5][0-9]|[0-9]{4}", cell) for cell in cells)
-    return dotted and bool(formats.CLOCK_NAME.fullmatch(layout.names[index]))
+    return dotted and bool(publishers.CLOCK_NAME.fullmatch(layout.names[index]))
 
 
 def _zone_column(table: Columns) -> int | None:
@@ -214,9 +214,9 @@ def _days(cells: list[str]) -> list[str]:
     return days
 
 
-def _join(table: Columns, indices: list[int], glue: str) -> Column:
+def _join(table: Columns, indices: list[int], separator: str) -> Column:
     columns = [table.column(index) for index in indices]
-    cells = [glue.join(row) for row in zip(*(column.cells for column in columns), strict=True)]
+    cells = [separator.join(row) for row in zip(*(column.cells for column in columns), strict=True)]
     return replace(columns[0], name=" + ".join(column.name for column in columns), cells=cells)
 
 

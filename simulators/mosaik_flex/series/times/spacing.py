@@ -35,7 +35,7 @@ class Points(NamedTuple):
         )
 
 
-def drop_repeats(points: Points, notes: list[str], cure: str) -> Points:
+def drop_repeats(points: Points, notes: list[str], advice: str) -> Points:
     """Keep one of the rows that agree on a time and its value. Refuse rows that do not."""
     # Sorted so that an empty row comes after a filled one of the same time.
     points = points.take(np.lexsort((np.isnan(points.values), points.times)))
@@ -46,7 +46,7 @@ def drop_repeats(points: Points, notes: list[str], cure: str) -> Points:
         raise column.error(
             second,
             f"{column.cells[second]!r} is the same time as in line {column.lines[first]}, "
-            f"with another value. {cure}",
+            f"with another value. {advice}",
         )
     if same.size:
         notes.append(f"Rows left out because they repeat a time and its value: {same.size}.")
@@ -108,7 +108,7 @@ def lengths_of(
     return times, np.append(lengths, _last_length(points, lengths, step))
 
 
-def spread(
+def resample(
     points: Points, times: Ints, lengths: Ints, is_energy: bool, notes: list[str]
 ) -> tuple[int, Floats]:
     """The step, and a value for each from the first time on. NaN is a gap."""

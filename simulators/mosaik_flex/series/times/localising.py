@@ -1,4 +1,4 @@
-"""From the times on the wall to instants: which zone holds, and which pass of a repeated hour."""
+"""From local times to UTC: which zone applies, and which occurrence of a repeated hour."""
 
 from dataclasses import replace
 from datetime import tzinfo
@@ -11,10 +11,10 @@ from mosaik_flex.series.parsing.stamps import Stamps
 from mosaik_flex.series.parsing.zones import (
     DAY_S,
     HOUR_S,
-    Local,
+    Instants,
     NamedZone,
+    folds,
     localise,
-    second_pass,
     zone_in,
 )
 
@@ -25,7 +25,7 @@ _SUNDAY = 3
 def event_times(
     stamps: Stamps, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
 ) -> Floats:
-    """Times in no order, such as arrivals. One in a repeated hour is taken for the first."""
+    """Unordered times, such as arrivals. One in a repeated hour is taken for the first."""
     local, used = _localise(stamps, named, zone, notes)
     _refuse_skipped(stamps, local.skipped, used)
     if (repeated := np.flatnonzero(local.repeated)).size:
@@ -40,7 +40,7 @@ def series_times(
     stamps: Stamps, values: Floats, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
 ) -> Floats:
     """Times of rows that are oldest first. NaN for an empty row in a skipped hour."""
-    local, used = _localise(_mend_offsets(stamps, notes), named, zone, notes)
+    local, used = _localise(_repair_offsets(stamps, notes), named, zone, notes)
     _refuse_skipped(stamps, local.skipped & ~np.isnan(values), used)
     times = np.where(local.skipped, np.nan, local.earlier)
     repeated = np.flatnonzero(local.repeated)
@@ -55,7 +55,7 @@ def series_times(
                 f"{stamps.column.cells[rows[0]]!r} comes twice in {used}, and the rows are not in "
                 "order, so it is open which is the first. Sort them, or add offsets from UTC.",
             )
-        second = rows[second_pass(wall.tolist())]
+        second = rows[folds(wall.tolist())]
         times[second] = local.later[second]
     return times
 
@@ -82,7 +82,7 @@ def needs_zone(stamps: Stamps, named: NamedZone | None) -> bool:
     return bool(_open_rows(stamps).size) and not (named or zone_in(stamps.zone_words))
 
 
-def _mend_offsets(stamps: Stamps, notes: list[str]) -> Stamps:
+def _repair_offsets(stamps: Stamps, notes: list[str]) -> Stamps:
     """Energy-Charts gives a few hours a wrong offset, while their clock times run on evenly."""
     offset = stamps.offset.copy()
     if np.isnan(offset).any():
@@ -110,15 +110,15 @@ def _open_rows(stamps: Stamps) -> np.ndarray:
 
 def _localise(
     stamps: Stamps, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
-) -> tuple[Local, tzinfo | None]:
+) -> tuple[Instants, tzinfo | None]:
     rows = _open_rows(stamps)
     earlier = stamps.wall - stamps.offset
     later = earlier.copy()
     if not rows.size:
         notes.append("Each time has its offset from UTC.")
-        return Local(earlier, later), None
+        return Instants(earlier, later), None
     if named := named or zone_in(stamps.zone_words):
-        zone = _settle(stamps, named, zone)
+        zone = _resolve_zone(stamps, named, zone)
         notes.append(f"Times are in {zone}, as the file says {named.words}.")
     elif zone is None:
         raise stamps.column.error(
@@ -129,10 +129,10 @@ def _localise(
     else:
         notes.append(f"Times without an offset are in {zone}.")
     earlier[rows], later[rows] = localise(stamps.wall[rows], zone)
-    return Local(earlier, later), zone
+    return Instants(earlier, later), zone
 
 
-def _settle(stamps: Stamps, named: NamedZone, zone: tzinfo | None) -> tzinfo:
+def _resolve_zone(stamps: Stamps, named: NamedZone, zone: tzinfo | None) -> tzinfo:
     """Does a file that says CET keep to it in summer?"""
     rows = _open_rows(stamps)
     wall = stamps.wall[rows]

@@ -1,4 +1,4 @@
-"""What the words of a header, and the habits of known publishers, tell about a file."""
+"""The conventions of known publishers, for files that state no time zone or decimal mark."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""The instant of each row of a series: its zone, its order, and which end a time marks."""
+"""The interval of each row: the order of the rows, and whether a time is its start or end."""
 
 from dataclasses import replace
 from datetime import tzinfo
@@ -9,22 +9,22 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.parsing.stamps import Stamps
 from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, NamedZone
-from mosaik_flex.series.times import instants, spacing
-from mosaik_flex.series.times.axis import Axis
+from mosaik_flex.series.times import localising, spacing
+from mosaik_flex.series.times.axis import TimeAxis
 
 
-def assumed_zone(stamps: Stamps, values: Floats, last_resort: tzinfo | None) -> tzinfo | None:
+def assumed_zone(stamps: Stamps, values: Floats, fallback_zone: tzinfo | None) -> tzinfo | None:
     """The zone of local times if nothing names one: only where the clock does not change."""
     order = slice(None, None, -1 if _is_newest_first(stamps) else 1)
     turned = replace(stamps, wall=stamps.wall[order], offset=stamps.offset[order])
-    if (row := instants.clock_change(turned, values[order])) is not None:
+    if (row := localising.clock_change(turned, values[order])) is not None:
         row = range(len(values))[order][row]
         raise stamps.column.error(
             row,
             f"the clock changes before {stamps.column.cells[row]!r}, and the file names no zone. "
             "Set `timezone`, such as Europe/Berlin.",
         )
-    return last_resort
+    return fallback_zone
 
 
 def _is_newest_first(stamps: Stamps) -> bool:
@@ -32,7 +32,7 @@ def _is_newest_first(stamps: Stamps) -> bool:
     return bool((jumps < 0).sum() > (jumps > 0).sum())
 
 
-def with_late_midnights(axis: Axis) -> Axis:
+def midnight_as_24(axis: TimeAxis) -> TimeAxis:
     """A 00:00 that follows 23:45 of the same date means 24:00."""
     wall = axis.stamps.wall
     jumps = np.diff(wall)
@@ -47,7 +47,7 @@ def with_late_midnights(axis: Axis) -> Axis:
     return replace(axis, stamps=replace(axis.stamps, wall=wall, has_24=True))
 
 
-def marks_end(axis: Axis, time_marks: str | None, notes: list[str]) -> bool:
+def marks_end(axis: TimeAxis, time_marks: str | None, notes: list[str]) -> bool:
     if time_marks:
         return time_marks == "end"
     if axis.marks_end:
@@ -73,7 +73,7 @@ def marks_end(axis: Axis, time_marks: str | None, notes: list[str]) -> bool:
 
 
 def place_rows(
-    axis: Axis, values: Floats, zone: tzinfo | None, by_ends: bool, notes: list[str]
+    axis: TimeAxis, values: Floats, zone: tzinfo | None, by_ends: bool, notes: list[str]
 ) -> spacing.Points:
     stamps, column = axis.stamps, axis.stamps.column
     if (undated := np.flatnonzero(np.isnan(stamps.wall) & ~np.isnan(values))).size:
@@ -95,10 +95,10 @@ def place_rows(
     stated += np.where(stated % 60 == 59, 1, np.where(stated % 900 == 840, 60, 0))
     ordered = replace(stamps, column=shown, wall=wall, offset=stamps.offset[rows])
     if axis.since_midnight is None:
-        locate = _end_times if by_ends and len(rows) > 1 else instants.series_times
+        locate = _end_times if by_ends and len(rows) > 1 else localising.series_times
         times = locate(ordered, values, axis.zone, zone, notes)
     else:
-        times = instants.event_times(ordered, axis.zone, zone, notes) + axis.since_midnight[rows]
+        times = localising.event_times(ordered, axis.zone, zone, notes) + axis.since_midnight[rows]
     kept = np.flatnonzero(~np.isnan(times))
     return spacing.Points(times[kept].astype(np.int64), values[kept], stated[kept], kept, shown)
 
@@ -111,7 +111,7 @@ def _end_times(
     for lead in (0.0, float(np.median(np.diff(stamps.wall)))):
         early = replace(stamps, wall=stamps.wall - lead)
         try:
-            readings.append(instants.series_times(early, values, named, zone, notes) + lead)
+            readings.append(localising.series_times(early, values, named, zone, notes) + lead)
         except InputError as error:
             errors.append(error)
     if not readings:
