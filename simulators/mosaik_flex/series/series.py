@@ -163,10 +163,8 @@ def _counted_axis(table: Columns, source: SeriesFile) -> TimeAxis:
         offset=first.offset.repeat(count),
         end=np.full(count, np.nan),
     )
-    about_time = [i for i, kind in enumerate(layout.kinds) if kind in ("date", "clock")]
-    return TimeAxis(
-        stamps, about_time, None, False, np.arange(count, dtype=np.float64) * (source.step_s or 0)
-    )
+    elapsed_s = np.arange(count, dtype=np.float64) * (source.step_s or 0)
+    return TimeAxis(stamps, layout.of_kind("date", "clock"), None, False, elapsed_s)
 
 
 def _value_column(table: Columns, wanted: str | None, about_time: list[int]) -> int:

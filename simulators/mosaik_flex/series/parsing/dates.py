@@ -44,7 +44,7 @@ def read_dates(
     notes: list[str],
     *,
     consecutive: bool,
-    others: Callable[[], Iterable[str]],
+    others: Iterable[str],
 ) -> Days:
     """Days since 1970 for each distinct date.
 
@@ -70,7 +70,7 @@ def read_dates(
     if _differ(valid):
         valid, reason = _customary(valid, texts), "is the custom with this spelling"
     if _differ(valid):
-        more = set(others())
+        more = set(others)
         agreed = {n: days for n, days in valid.items() if all(_day(t, n) is not None for t in more)}
         valid, reason = agreed or valid, "the other columns show"
     if _differ(valid):

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import lru_cache
@@ -98,7 +98,7 @@ def read_stamps(
     notes: list[str],
     *,
     series: bool = False,
-    others: Callable[[], Iterable[str]] = tuple,
+    others: Iterable[str] = (),
 ) -> Stamps:
     """`series` says that the rows follow each other. `others` gives other columns' cells."""
     if order is None and (usual := _read_iso(column)):
@@ -133,7 +133,7 @@ def read_stamps(
     # Twelve daily values could as well be twelve monthly ones.
     consecutive = series and (len(set(clocks)) > 1 or len(distinct) > 12)
     days = read_dates(
-        distinct, order, refuse, notes, consecutive=consecutive, others=lambda: _dates_of(others())
+        distinct, order, refuse, notes, consecutive=consecutive, others=_dates_of(others)
     )
     seconds_of: dict[str | None, float] = {None: 0.0}
     for clock in filter(None, dict.fromkeys(clocks + end_clocks)):
@@ -213,8 +213,8 @@ def _no_time(column: Column, cell: str) -> Parts:
     raise column.refuse(cell, "is no time. Write it like 2024-06-03 14:00, or remove the row.")
 
 
-def _dates_of(cells: Iterable[str]) -> list[str]:
-    return [parts[0] for parts in map(split, cells) if parts and parts[0]]
+def _dates_of(cells: Iterable[str]) -> Iterable[str]:
+    return (parts[0] for parts in map(split, cells) if parts and parts[0])
 
 
 def _all_compact(cells: list[str]) -> bool:

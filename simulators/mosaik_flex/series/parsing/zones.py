@@ -141,10 +141,6 @@ def _fixed(name: str) -> tzinfo:
     return timezone(timedelta(seconds=seconds)) if seconds else UTC
 
 
-def _naive(wall: float) -> datetime:
-    return datetime(1970, 1, 1) + timedelta(seconds=wall)
-
-
 def _offset(wall: float, zone: tzinfo, fold: int) -> float:
-    offset = _naive(wall).replace(tzinfo=zone, fold=fold).utcoffset()
+    offset = (datetime(1970, 1, 1) + timedelta(0, wall)).replace(tzinfo=zone, fold=fold).utcoffset()
     return offset.total_seconds() if offset else 0.0

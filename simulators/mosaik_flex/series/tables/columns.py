@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -90,8 +90,8 @@ class Columns:
         layout = self.layout
         marks = marks_shown(
             cell
-            for index, kind in enumerate(layout.kinds)
-            if kind == "number" and not publishers.CLOCK_NAME.fullmatch(layout.names[index])
+            for index in layout.of_kind("number")
+            if not publishers.CLOCK_NAME.fullmatch(layout.names[index])
             for cell in layout.sample(index, _EVIDENCE_ROWS)
         )
         if len(marks) == 1:
@@ -99,12 +99,8 @@ class Columns:
         return None if marks else publishers.customary_mark(layout)
 
     def stamps(self, column: Column, series: bool = False) -> Stamps:
-        def others() -> Iterator[str]:
-            for index, kind in enumerate(self.layout.kinds):
-                if kind == "date":
-                    yield from self.layout.cells(index)
-
-        order = self.source.date_order
+        layout, order = self.layout, self.source.date_order
+        others = (cell for index in layout.of_kind("date") for cell in layout.cells(index))
         return read_stamps(column, order, self.notes, series=series, others=others)
 
     def zone(self, indices: list[int]) -> NamedZone | None:

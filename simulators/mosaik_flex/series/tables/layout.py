@@ -40,6 +40,9 @@ class Layout:
     def cells(self, index: int) -> list[str]:
         return [_at(row, index) for row in self.body]
 
+    def of_kind(self, *kinds: Kind) -> list[int]:
+        return [index for index, kind in enumerate(self.kinds) if kind in kinds]
+
     def above(self, index: int) -> list[str]:
         """A column's cells in those titles that say something of every column."""
         rows = ([cell.strip() for cell in title.split("\t")] for title in self.titles)

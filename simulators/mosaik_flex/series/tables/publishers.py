@@ -27,9 +27,9 @@ def customary_zone(layout: Layout) -> NamedZone | None:
 
 def customary_mark(layout: Layout) -> tuple[str, str] | None:
     """The decimal mark and the reason for it, where no number shows it."""
-    numbers = (layout.sample(i) for i, kind in enumerate(layout.kinds) if kind == "number")
+    numbers = map(layout.sample, layout.of_kind("number"))
     has_commas = any("," in cell for cells in numbers for cell in cells)
-    dates = (layout.sample(i) for i, kind in enumerate(layout.kinds) if kind == "date")
+    dates = map(layout.sample, layout.of_kind("date"))
     english = _is_smard(layout, _SMARD_ENGLISH)
     # A custom is trusted only for the mark that it uses between thousands.
     if has_commas:

@@ -107,8 +107,7 @@ def _is_end(label: str) -> bool:
 
 def _date_columns(table: Columns) -> list[int]:
     layout = table.layout
-    dates = [index for index, kind in enumerate(layout.kinds) if kind == "date"]
-    if dates:
+    if dates := layout.of_kind("date"):
         return dates
     for index, label in enumerate(layout.labels):
         named = bool(TIME_NAME.search(label) or _START.search(label.lower())) or _is_end(label)

@@ -1,5 +1,7 @@
 """From rows at known instants to evenly spaced values."""
 
+from calendar import monthrange
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S
 _RUN = 8
 """So many equal distances in a row are a resolution, and not gaps."""
 _JITTER = 0.02
+_MONTH_S = range(28 * DAY_S - HOUR_S, 31 * DAY_S + HOUR_S + 1)
 
 
 class Points(NamedTuple):
@@ -26,13 +29,8 @@ class Points(NamedTuple):
     column: Column
 
     def take(self, chosen: np.ndarray) -> "Points":
-        return Points(
-            self.times[chosen],
-            self.values[chosen],
-            self.stated_s[chosen],
-            self.rows[chosen],
-            self.column,
-        )
+        times, values, stated_s, rows = (array[chosen] for array in self[:4])
+        return Points(times, values, stated_s, rows, self.column)
 
 
 def drop_repeats(points: Points, notes: list[str], advice: str) -> Points:
@@ -85,7 +83,7 @@ def lengths_of(
     if step_s:
         step, lasting = step_s, np.zeros_like(lasting)
     # Days and blocks of hours stretch at a clock change, and months differ anyway.
-    if 28 * DAY_S - HOUR_S <= step <= 31 * DAY_S + HOUR_S:
+    if step in _MONTH_S:
         lasting |= np.abs(apart - 29.5 * DAY_S) <= 1.5 * DAY_S + HOUR_S
     elif step > 2 * HOUR_S:
         lasting |= np.abs(apart - step) == HOUR_S
@@ -144,12 +142,9 @@ def fill_gaps(values: Floats, fill: str) -> Floats:
 
 
 def _last_length(points: Points, lengths: Ints, step: int) -> int:
-    if step >= 28 * DAY_S - HOUR_S and step <= 31 * DAY_S + HOUR_S:
-        month = np.datetime64(int(points.times[-1]) + DAY_S, "s").astype("datetime64[M]")
-        return (
-            int(((month + np.timedelta64(1, "M")).astype("datetime64[D]") - month).astype(np.int64))
-            * DAY_S
-        )
+    if step in _MONTH_S:
+        day = datetime.fromtimestamp(points.times[-1] + DAY_S, UTC)
+        return monthrange(day.year, day.month)[1] * DAY_S
     stated = points.stated_s[-1]
     if stated > 0 and stated % step == 0 and stated in lengths:
         return int(stated)
