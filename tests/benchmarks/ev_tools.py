@@ -1,6 +1,8 @@
 """Bills beside SpiceEV's on random input, and the cost of generating a large fleet.
 
-Run as `python -m tests.benchmarks.ev_tools SPICEEV_CHECKOUT`.
+Run as `python -m tests.benchmarks.ev_tools [SPICEEV_CHECKOUT]`. The checkout is SpiceEV 1.1.0
+from https://github.com/rl-institut/spice_ev, whose price sheet is used. Without it only the fleet
+is timed.
 """
 
 import importlib
@@ -115,7 +117,8 @@ def time_fleets():
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) > 2:
         sys.exit(__doc__)
-    compare_bills(sys.argv[1])
+    for checkout in sys.argv[1:]:
+        compare_bills(checkout)
     time_fleets()

@@ -5,11 +5,12 @@ from statistics import mean, stdev
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import generate_fleet
-from mosaik_flex.ev_site.builders.valleys import Jobs, pour
+from mosaik_flex.ev_site.kernels.valley_filling import Demands, fill_valleys
 
 
 def fleet(**parameters):
@@ -96,13 +97,43 @@ def test_a_small_connector_is_refused_with_a_rating_that_serves_all():
     assert 0.9 * enough_kw < result.power_kw.max() <= enough_kw + 1e-6
 
 
-def test_pouring_finds_the_flattest_load():
-    jobs = Jobs(np.array([0, 0]), np.array([4, 2]), np.array([7.0, 6.0]), np.array([3.0, 9.0]))
-    load_kw, power_kw = np.array([0.0, 2.0, 0.0, 9.0]), jobs.no_power()
+def test_valley_filling_finds_the_flattest_load():
+    demands = Demands(
+        np.array([0, 0]), np.array([4, 2]), np.array([7.0, 6.0]), np.array([3.0, 9.0])
+    )
+    load_kw, power_kw = np.array([0.0, 2.0, 0.0, 9.0]), demands.no_power()
     for _ in range(5):
-        pour(jobs, power_kw, load_kw)
+        fill_valleys(demands, power_kw, load_kw)
     assert load_kw == pytest.approx([6, 6, 3, 9])
     assert (power_kw[:4].sum(), power_kw[4:].sum()) == pytest.approx((7, 6))
+
+
+def least_peak_kw(demands, fixed_kw):
+    """The slow twin of valley filling: a linear programme in each power, and the peak."""
+    steps = np.concatenate(list(map(np.arange, demands.first, demands.stop)))
+    owners = np.repeat(np.arange(len(demands.first)), demands.stop - demands.first)
+    by_step, by_owner = np.eye(len(fixed_kw))[:, steps], np.eye(len(demands.first))[:, owners]
+    return linprog(
+        [0] * len(steps) + [1],
+        A_ub=np.column_stack([by_step, -np.ones(len(by_step))]),
+        b_ub=-fixed_kw,
+        A_eq=np.column_stack([by_owner, np.zeros(len(by_owner))]),
+        b_eq=demands.energy_kw_steps,
+        bounds=[(0, kw) for kw in demands.max_kw[owners]] + [(None, None)],
+    ).fun
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_valley_filling_reaches_the_least_peak(seed):
+    rng = np.random.default_rng(seed)
+    first, length, max_kw = rng.integers(0, 8, 6), rng.integers(1, 6, 6), rng.uniform(3, 11, 6)
+    demands = Demands(first, first + length, rng.random(6) * length * max_kw, max_kw)
+    fixed_kw = rng.uniform(-5, 5, 12)
+    load_kw, power_kw = fixed_kw.copy(), demands.no_power()
+    for _ in range(200):
+        fill_valleys(demands, power_kw, load_kw)
+    assert power_kw.sum() == pytest.approx(demands.energy_kw_steps.sum())
+    assert load_kw.max() == pytest.approx(least_peak_kw(demands, fixed_kw), abs=1e-6)
 
 
 def test_the_premises_reach_the_run():

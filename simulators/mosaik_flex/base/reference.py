@@ -13,6 +13,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Longer endings first.
 UNITS = {
     "_eur_per_mwh_per_mw": "EUR/MWh per MW",
+    "_kwh_per_km": "kWh/km",
     "_eur_per_mwh": "EUR/MWh",
     "_eur_per_kwh": "EUR/kWh",
     "_eur_per_mw": "EUR/MW",

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.billing.grid_fees import EUR_PER_CT, grid_fee
 from mosaik_flex.ev_site.billing.sheet import Sheet, SheetSource, read_sheet
 from mosaik_flex.ev_site.billing.usage import Usage
@@ -12,7 +13,29 @@ from mosaik_flex.ev_site.billing.usage import Usage
 
 @dataclass(frozen=True)
 class Bill(Mapping[str, Any]):
-    """Costs in EUR for a year that goes on like the run. `dict(bill)` is plain JSON."""
+    """Costs in EUR for a year that goes on like the run. `dict(bill)` is plain JSON.
+
+    Attributes
+    ----------
+    total_costs_per_year
+        The next five, less feed-in pay.
+    commodity_costs_eur_per_year, capacity_costs_eur
+        The grid fee on energy and on power, net.
+    power_procurement_costs_per_year
+        The energy itself, net.
+    additional_costs_per_year
+        The price sheet's yearly charge for metering, net.
+    levies_fees_and_taxes_per_year
+        Levies, concession fee, electricity tax and VAT.
+    feed_in_remuneration_per_year
+        The pay for what was fed in.
+    energy_kwh_per_year, peak_kw
+        What was drawn.
+    scheme, fee_type
+        The terms that were applied.
+    notes
+        Where these are not the terms asked for, or feed-in earns nothing, and why.
+    """
 
     total_costs_per_year: float
     commodity_costs_eur_per_year: float
@@ -26,7 +49,6 @@ class Bill(Mapping[str, Any]):
     scheme: str
     fee_type: str
     notes: list[str] = field(default_factory=list)
-    """Where the bill is not on the terms that were asked for, and why."""
 
     def __getitem__(self, name: str) -> Any:
         return vars(self)[name]
@@ -38,8 +60,33 @@ class Bill(Mapping[str, Any]):
         return len(vars(self))
 
 
+@takes(Usage)
 def bill(price_sheet: SheetSource, **inputs: Any) -> Bill:
-    """Bill the power `grid_kw` by a SpiceEV price sheet. The keywords are those of `Usage`."""
+    """Bill a connector's power under German tariffs, scaled to a year of 365 days.
+
+    A series among the parameters is a list with one value a step, or a constant.
+
+    Parameters
+    ----------
+    price_sheet : path or dict
+        A price sheet of SpiceEV, its content, or a file for each grid operator.
+
+    Returns
+    -------
+    Bill
+        In EUR a year.
+
+    Notes
+    -----
+    With the year's energy E = 8760 h * mean(max(grid_kw, 0)) and the peak P::
+
+        net   = (commodity + procurement + levies + concession fee + tax) * E
+                + capacity * P + metering
+        total = net * (1 + VAT) - feed-in pay
+
+    The scheme decides which peak counts, and whether a price is a series. The rules are those of
+    the cost calculation of SpiceEV 1.1 (Reiner Lemoine Institut).
+    """
     usage = Usage.parse(inputs, "bill")
     sheet = read_sheet(price_sheet, usage.grid_operator, usage.voltage_level, usage.scheme)
     return invoice(usage, sheet)

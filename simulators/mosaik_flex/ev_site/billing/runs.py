@@ -8,6 +8,7 @@ from pydantic import Field
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.billing.invoice import Bill, invoice
 from mosaik_flex.ev_site.billing.sheet import Sheet, SheetSource, read_sheet
 from mosaik_flex.ev_site.billing.usage import FeeType, Scheme, Usage, missing_series
@@ -28,16 +29,33 @@ class Terms(Parameters):
     """What a user may say in place of what the strategy and the scenario imply."""
 
     scheme: Scheme | None = None
+    """How the grid fee is charged. By default the strategy's own scheme, or else `fixed_wo_plw`."""
     fee_type: FeeType | None = None
+    """By default 'RLM' (metered power) for `peak_shaving` and the strategies with a scheme of their
+    own, and else 'SLP' (standard load profile) where possible."""
     voltage_level: str | None = None
+    """A level of the price sheet. By default the connector's."""
     grid_operator: str | None = None
+    """The section of the price sheet. By default the connector's."""
     pv_nominal_kw: float | None = Field(None, ge=0)
+    """By default the sum of the connector's `photovoltaics`."""
 
 
+@takes(Terms)
 def bill_run(result: Result, price_sheet: SheetSource, **terms: Any) -> dict[str, Bill]:
-    """The bill of each connector of a run, by its id. The keywords are those of `Terms`.
+    """Bill each connector of a run under German tariffs, by the equations of `bill`.
 
-    A run without steps has no bills, but its sheet and terms are checked all the same.
+    Parameters
+    ----------
+    result : Result
+        Of `simulate`. One without steps has no bills, but the sheet and terms are checked.
+    price_sheet : path or dict
+        A price sheet of SpiceEV, its content, or a file for each grid operator.
+
+    Returns
+    -------
+    dict of str to Bill
+        By the connector's id, in EUR a year.
     """
     checked = Terms.parse(terms, "billing")
     scheme = checked.scheme or _OWN_SCHEMES.get(result.strategy, _USUAL_SCHEME)

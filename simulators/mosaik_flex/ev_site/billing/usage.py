@@ -70,20 +70,37 @@ class Usage(Parameters):
     """The keywords of `bill`. A series is a list with one value a step, or a constant."""
 
     scheme: Scheme = "fixed_wo_plw"
+    """How the grid fee is charged."""
     fee_type: FeeType | None = None
+    """'SLP' (standard load profile) or 'RLM' (metered power). By default SLP where possible."""
     voltage_level: str
+    """A level of the price sheet, such as 'MV'."""
     grid_operator: str = DEFAULT_OPERATOR
+    """The section of the price sheet."""
     step_size: float = Field(900, gt=0)
+    """The length of a step in seconds. The yearly figures do not depend on it."""
     pv_nominal_kw: float = Field(0.0, ge=0)
+    """The size of the PV plant, which chooses the rate of feed-in pay."""
     grid_kw: Steps
+    """The connector's power as a list with one value a step, positive when drawing."""
     fixed_load_kw: Steps | None = None
+    """Series: the part of the draw that is not flexible. By default 0."""
     pv_feed_in_kw: Steps | None = None
+    """Series: what the PV plant feeds in, positive. By default 0."""
     v2g_feed_in_kw: Steps | None = None
+    """Likewise for the vehicles."""
     battery_feed_in_kw: Steps | None = None
+    """Likewise for the stationary batteries."""
     price_eur_per_kwh: Steps | None = None
+    """Series: the procurement price in the `variable` schemes, and the commodity charge in
+    `balanced_market`."""
     commodity_price_eur_per_kwh: Steps | None = None
+    """Series: the commodity charge in those three schemes. In `balanced_market` it outranks
+    `price_eur_per_kwh`."""
     window: Flags | None = None
+    """Series: true in a peak load window, or for `flex_window` where charging is encouraged."""
     schedule_kw: Steps | None = None
+    """Series: the grid operator's schedule."""
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:

@@ -29,11 +29,11 @@ def within_core_time(document: dict[str, Any], scenario: Scenario) -> dict[str, 
 
     events = document["events"]["vehicle_events"]
     events[:0] = _plug_in_by_events(document, scenario)
-    rotas = defaultdict(list)
+    events_of = defaultdict(list)
     for event in sorted(events, key=lambda event: step_of(event["start_time"])):
-        rotas[str(event["vehicle_id"])].append(event)
+        events_of[str(event["vehicle_id"])].append(event)
     for name in scenario.components.vehicles:
-        for arrival, departure, hours in _stays(rotas[name], name, scenario):
+        for arrival, departure, hours in _stays(events_of[name], name, scenario):
             update = arrival["update"]
             stated = update.get("estimated_time_of_departure")
             leaves = departure["start_time"] if departure else stated
@@ -64,7 +64,7 @@ def _plug_in_by_events(document: dict[str, Any], scenario: Scenario) -> Iterator
 
 
 def _stays(
-    rota: list[Event], name: str, scenario: Scenario
+    events: list[Event], name: str, scenario: Scenario
 ) -> Iterator[tuple[Event, Event | None, float]]:
     """Each arrival at a station, its departure, and the hours of charging that it needs."""
     parts = scenario.components
@@ -72,7 +72,7 @@ def _stays(
     kind = parts.vehicle_types[vehicle.vehicle_type]
     socs, powers_kw = np.array(kind.charging_curve).T
     soc, desired = vehicle.soc, vehicle.desired_soc
-    for event, following in zip(rota, [*rota[1:], None], strict=False):
+    for event, following in zip(events, [*events[1:], None], strict=False):
         update = event["update"]
         soc += float(update.get("soc_delta") or 0)
         if update.get("desired_soc") is not None:

@@ -9,10 +9,11 @@ from pydantic import Field, model_validator
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.builders.calendar import DAY_S, HOUR_S, Calendar, is_weekend
-from mosaik_flex.ev_site.builders.premises import Background, DateText, Premises, equip
+from mosaik_flex.ev_site.builders.premises import DateText, FixedPower, Premises
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
-from mosaik_flex.ev_site.builders.valleys import Jobs, pour
+from mosaik_flex.ev_site.kernels.valley_filling import Demands, fill_valleys
 
 _RESERVE_SOC = 0.05
 _TAPER_SOC = 0.8
@@ -23,27 +24,43 @@ _MOST_DEVIATIONS = 2.5
 # Enough to span a weekend, so that the run begins and ends amid ordinary days.
 _MARGIN_DAYS = 5
 _MOST_VEHICLE_DAYS = 5_000_000
-_MOST_POURS = 20
+_MOST_ITERATIONS = 20
 
 
-class Fleet(Premises):
-    """The keywords of `generate_fleet`. A spread is a standard deviation."""
+class FleetParameters(Premises):
+    """The parameters of `generate_fleet`, which describes each."""
 
     start_date: DateText
+    """The first step's time in ISO 8601, such as '2024-06-03'."""
     days: float = Field(gt=0)
+    """The length of the scenario, in days of 24 hours."""
     vehicles: int = Field(20, gt=0)
+    """How many there are. Vehicles times days may be at most 5 million."""
     battery_kwh: float = Field(60.0, gt=0)
+    """The capacity of each vehicle."""
     charging_power_kw: float = Field(11.0, gt=0)
+    """Of each vehicle and its station. Above a state of charge of 0.8, or `desired_soc` if higher,
+    it falls linearly to a quarter at a full battery."""
     desired_soc: float = Field(0.8, gt=_RESERVE_SOC, le=1)
+    """The state of charge wanted at each departure, from 0 to 1."""
     v2g_share: float = Field(0.0, ge=0, le=1)
+    """The share of the vehicles that can feed in, from 0 to 1."""
     consumption_kwh_per_km: float = Field(0.22, gt=0)
+    """What driving takes from the battery."""
     departure_h: float = Field(7.5, ge=0, lt=24)
+    """The mean local time of departure."""
     departure_spread_h: float = Field(0.75, ge=0, le=4)
+    """Its standard deviation."""
     return_h: float = Field(17.0, ge=0, lt=24)
+    """The mean local time of return. One before `departure_h` lies on the next day."""
     return_spread_h: float = Field(1.25, ge=0, le=4)
+    """Its standard deviation."""
     distance_km: float = Field(100.0, ge=0)
+    """The mean length of a day's trip."""
     distance_spread_km: float = Field(30.0, ge=0)
+    """Its standard deviation."""
     weekend_share: float = Field(0.5, ge=0, le=1)
+    """The probability that a vehicle drives on a Saturday or Sunday."""
 
     @model_validator(mode="after")
     def _check_typical_day(self) -> Self:
@@ -72,15 +89,31 @@ class Fleet(Premises):
         return self
 
 
+@takes(FleetParameters)
 def generate_fleet(**parameters: Any) -> dict[str, Any]:
-    """A SpiceEV scenario of a depot in which every departure can be served.
+    """Draw a depot whose vehicles each have a station and make one trip a day.
 
-    Takes the fields of `Fleet` as keywords; `start_date` and `days` are required.
+    Returns
+    -------
+    dict
+        A SpiceEV 1.1 scenario with one connector, in which every departure can be served.
+
+    Notes
+    -----
+    The departure, the return and the distance d are independent and normally distributed, cut at
+    2.5 standard deviations. A trip takes, in kWh::
+
+        E = min(d * consumption_kwh_per_km,
+                (desired_soc - 0.05) * battery_kwh,
+                0.9 * 0.95 * charging_power_kw * T)
+
+    where 0.95 is the charging efficiency, and T the hours of the next stay less two steps.
+    The approach is that of the statistical generator of SpiceEV (Reiner Lemoine Institut).
+    The defaults describe made-up delivery vans.
     """
-    fleet = Fleet.parse(parameters, "generate_fleet")
+    fleet = FleetParameters.parse(parameters, "generate_fleet")
     clock = Clock.of(fleet.start_date, fleet.step_size, timezone=fleet.timezone)
     calendar = Calendar.lasting(clock, fleet.days)
-    background = Background.of(fleet, calendar)
     stays = _draw_stays(fleet, calendar)
     with_v2g = round(fleet.v2g_share * fleet.vehicles)
     kinds = ["van_v2g"] * with_v2g + ["van"] * (fleet.vehicles - with_v2g)
@@ -93,13 +126,12 @@ def generate_fleet(**parameters: Any) -> dict[str, Any]:
         stays=stays,
     )
     if fleet.connector_kw is not None:
-        _require_connector(fleet.connector_kw, _jobs(fleet, stays, calendar), background, calendar)
-    scenario = depot.scenario(calendar)
-    equip(scenario, fleet, background, calendar)
-    return scenario
+        fixed = FixedPower.of(fleet, calendar)
+        _require_connector(fleet.connector_kw, _demands(fleet, stays, calendar), fixed, calendar)
+    return depot.scenario(fleet, calendar)
 
 
-def _vehicle_type(fleet: Fleet, name: str) -> dict[str, Any]:
+def _vehicle_type(fleet: FleetParameters, name: str) -> dict[str, Any]:
     power_kw = fleet.charging_power_kw
     knee = max(_TAPER_SOC, fleet.desired_soc)
     taper = [[1, power_kw * _TAPER_SHARE]] if knee < 1 else []
@@ -112,7 +144,7 @@ def _vehicle_type(fleet: Fleet, name: str) -> dict[str, Any]:
     }
 
 
-def _draw_stays(fleet: Fleet, calendar: Calendar) -> Stays:
+def _draw_stays(fleet: FleetParameters, calendar: Calendar) -> Stays:
     today = (calendar.start_s + calendar.offsets_s(np.array([calendar.start_s]))[0]) // DAY_S
     days = today + np.arange(-_MARGIN_DAYS, math.ceil(fleet.days) + 1 + _MARGIN_DAYS)
     # Drawn day by day, so that a longer run begins like a shorter one.
@@ -149,7 +181,7 @@ def _draw_stays(fleet: Fleet, calendar: Calendar) -> Stays:
     )
 
 
-def _jobs(fleet: Fleet, stays: Stays, calendar: Calendar) -> Jobs:
+def _demands(fleet: FleetParameters, stays: Stays, calendar: Calendar) -> Demands:
     """What the stays must draw within the run."""
     first = np.maximum(calendar.acting_step(stays.arrival_s), 0)
     leaves = calendar.acting_step(stays.departure_s)
@@ -158,21 +190,21 @@ def _jobs(fleet: Fleet, stays: Stays, calendar: Calendar) -> Jobs:
     kwh = stays.used_soc * share_after(stays, calendar.start_s) * fleet.battery_kwh / EFFICIENCY
     even_kw = kwh[keep] / calendar.clock.step_h / (leaves - first)[keep]
     max_kw = np.full(len(even_kw), fleet.charging_power_kw)
-    return Jobs(first[keep], stop[keep], even_kw * (stop - first)[keep], max_kw)
+    return Demands(first[keep], stop[keep], even_kw * (stop - first)[keep], max_kw)
 
 
 def _require_connector(
-    rating_kw: float, jobs: Jobs, background: Background, calendar: Calendar
+    rating_kw: float, demands: Demands, fixed: FixedPower, calendar: Calendar
 ) -> None:
     """Refuse a rating unless a way to serve all departures within it is found."""
-    even_kw = jobs.energy_kw_steps / (jobs.stop - jobs.first)
-    changes = np.bincount(jobs.first, even_kw, calendar.steps + 1)
-    changes -= np.bincount(jobs.stop, even_kw, calendar.steps + 1)
-    if (background.net_kw + changes.cumsum()[:-1]).max() <= rating_kw:
+    even_kw = demands.energy_kw_steps / (demands.stop - demands.first)
+    changes = np.bincount(demands.first, even_kw, calendar.steps + 1)
+    changes -= np.bincount(demands.stop, even_kw, calendar.steps + 1)
+    if (fixed.net_kw + changes.cumsum()[:-1]).max() <= rating_kw:
         return
-    load_kw, power_kw = background.net_kw, jobs.no_power()
-    for _ in range(_MOST_POURS):
-        pour(jobs, power_kw, load_kw)
+    load_kw, power_kw = fixed.net_kw, demands.no_power()
+    for _ in range(_MOST_ITERATIONS):
+        fill_valleys(demands, power_kw, load_kw)
         if load_kw.max() <= rating_kw:
             return
     worst = int(load_kw.argmax())

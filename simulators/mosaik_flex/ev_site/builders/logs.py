@@ -21,7 +21,9 @@ class Log(Premises, TableFile):
     """A file with one row for each trip or session."""
 
     start_date: DateText | None = None
+    """The first step's time in ISO 8601. By default the midnight before the first row."""
     days: float | None = Field(None, gt=0)
+    """The length of the scenario. By default until the midnight after the last row."""
 
     def calendar(self, begins_s: Floats, ends_s: Floats) -> Calendar:
         """The run that was asked for, or else the whole days that the rows touch."""

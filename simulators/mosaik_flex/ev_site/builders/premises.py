@@ -25,17 +25,32 @@ class Premises(Parameters):
     """The keywords that all site builders take."""
 
     step_size: int = Field(900, gt=0)
+    """The length of a step in seconds."""
     timezone: str | None = None
+    """The IANA name of the zone of local times. A fleet is in UTC without it; a file needs it
+    unless its times name a zone or an offset."""
     seed: int = Field(0, ge=0)
+    """Of a fleet's trips and the clouds over the PV plant."""
     connector_kw: float | None = Field(None, gt=0)
+    """The rating of the grid connector. By default so large that it never binds."""
     voltage_level: Literal["HV", "HV/MV", "MV", "MV/LV", "LV"] = "MV"
+    """For the bill and for peak load windows."""
     stationary_battery_kwh: float = Field(0.0, ge=0)
+    """The capacity of a stationary battery, which starts empty."""
     stationary_battery_kw: float | None = Field(None, gt=0)
+    """Its power. By default it fills in two hours."""
     pv_peak_kw: float = Field(0.0, ge=0)
+    """Synthetic PV: this power times the sine of the sun's elevation at 51° north, times a
+    clearness drawn for each day from 0.3 to 1."""
     building_peak_kw: float = Field(0.0, ge=0)
+    """A synthetic load: this power from 8:00 to 17:00 on working days, and 30 % of it at night and
+    on weekends."""
     fixed_load_kw: Varying = 0.0
+    """Added to the synthetic load."""
     generation_kw: Varying = 0.0
+    """Added to the synthetic PV."""
     price_eur_per_kwh: Varying = 0.3
+    """The energy price, known a day ahead."""
 
     @property
     def battery_rating_kw(self) -> float:
@@ -44,45 +59,44 @@ class Premises(Parameters):
         return self.stationary_battery_kw or self.stationary_battery_kwh / 2
 
 
-class Background(NamedTuple):
+class FixedPower(NamedTuple):
     """The power on the premises that no strategy controls, one value a step."""
 
     load_kw: Floats
     generation_kw: Floats
 
     @classmethod
-    def of(cls, premises: Premises, calendar: Calendar) -> "Background":
+    def of(cls, premises: Premises, calendar: Calendar) -> "FixedPower":
         load = _on_steps(premises, "fixed_load_kw", "kW", calendar, low=0)
         generation = _on_steps(premises, "generation_kw", "kW", calendar, low=0)
         if premises.building_peak_kw:
             load = load + premises.building_peak_kw * _building_shape(calendar)
         if premises.pv_peak_kw:
             generation = generation + premises.pv_peak_kw * _pv_shape(calendar, premises.seed)
-        background = cls(load.round(3), generation.round(3))
-        worst = int(background.net_kw.argmax())
-        if background.net_kw[worst] > (premises.connector_kw or math.inf):
+        fixed = cls(load.round(3), generation.round(3))
+        worst = int(fixed.net_kw.argmax())
+        if fixed.net_kw[worst] > (premises.connector_kw or math.inf):
             raise InputError(
-                f"connector_kw: the fixed load at {CONNECTOR} is {background.net_kw[worst]:g} kW "
+                f"connector_kw: the fixed load at {CONNECTOR} is {fixed.net_kw[worst]:g} kW "
                 f"at {calendar.text(calendar.clock.timestamp(worst))}, above the rating of "
                 f"{premises.connector_kw:g} kW. Raise the rating or lower the load."
             )
-        return background
+        return fixed
 
     @property
     def net_kw(self) -> Floats:
         return self.load_kw - self.generation_kw
 
 
-def equip(
-    scenario: dict[str, Any], premises: Premises, background: Background, calendar: Calendar
-) -> None:
+def add_premises(scenario: dict[str, Any], premises: Premises, calendar: Calendar) -> None:
     """Add the premises to a scenario that has its stations."""
+    fixed = FixedPower.of(premises, calendar)
     components, events = scenario["components"], scenario["events"]
     stations_kw = sum(station["max_power"] for station in components["charging_stations"].values())
     prices = _on_steps(premises, "price_eur_per_kwh", "EUR/kWh", calendar)
     components["grid_connectors"] = {
         CONNECTOR: {
-            "max_power": premises.connector_kw or _ample_kw(premises, stations_kw, background),
+            "max_power": premises.connector_kw or _nonbinding_kw(premises, stations_kw, fixed),
             "voltage_level": premises.voltage_level,
             "cost": {"type": "fixed", "value": float(prices[0])},
         }
@@ -95,19 +109,19 @@ def equip(
             "soc": 0.0,
             "charging_curve": [[0, rating_kw], [1, rating_kw]],
         }
-    if background.generation_kw.any():
-        nominal_kw = max(premises.pv_peak_kw, float(background.generation_kw.max()))
+    if fixed.generation_kw.any():
+        nominal_kw = max(premises.pv_peak_kw, float(fixed.generation_kw.max()))
         components["photovoltaics"]["PV1"] = {"parent": CONNECTOR, "nominal_power": nominal_kw}
     events["grid_operator_signals"] = _price_signals(prices, calendar)
-    events["fixed_load"] = _series("building", background.load_kw, calendar)
-    events["local_generation"] = _series("pv", background.generation_kw, calendar)
+    events["fixed_load"] = _series("building", fixed.load_kw, calendar)
+    events["local_generation"] = _series("pv", fixed.generation_kw, calendar)
 
 
-def _ample_kw(premises: Premises, stations_kw: float, background: Background) -> float:
+def _nonbinding_kw(premises: Premises, stations_kw: float, fixed: FixedPower) -> float:
     """A rating that never binds."""
     # Nominal figures where there are any, so that the rating does not vary with the dates.
-    load_kw = max(premises.building_peak_kw, background.load_kw.max())
-    generation_kw = max(premises.pv_peak_kw, background.generation_kw.max())
+    load_kw = max(premises.building_peak_kw, fixed.load_kw.max())
+    generation_kw = max(premises.pv_peak_kw, fixed.generation_kw.max())
     return float(stations_kw + premises.battery_rating_kw + max(load_kw, generation_kw))
 
 

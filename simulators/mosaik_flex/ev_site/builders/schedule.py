@@ -15,11 +15,12 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import takes
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.ev_site.builders.core_time import within_core_time
 from mosaik_flex.ev_site.builders.logs import open_table
-from mosaik_flex.ev_site.builders.schedule_file import Schedule
+from mosaik_flex.ev_site.builders.schedule_file import OperatorSchedule
 from mosaik_flex.ev_site.files import relocate
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
@@ -28,7 +29,7 @@ from mosaik_flex.ev_site.timing import Steps
 
 _HORIZON_H = 48
 _TINY_KWH = 1e-6
-_MOST_REHEARSALS = 10
+_MOST_ITERATIONS = 10
 _SETTLED_KW = 1e-3
 
 
@@ -36,21 +37,49 @@ class GridSituation(SeriesFile):
     """The keywords of `make_schedule`, and the file's options. `column` is the residual load."""
 
     column: str | None = "residual load"
+    """The column of the grid's residual load, in kW unless its header says otherwise."""
     curtailment_column: str | None = None
+    """The column of curtailed power, with either sign. By default one with `curtail` in its name,
+    if there is one."""
     row_per_step: bool = False
+    """Ignore the file's times, and lay one row on each step from the scenario's start."""
     individual: bool = False
+    """Also give each vehicle a schedule, for `LOAD_STRAT` 'individual'."""
     allow_negative_soc: bool = False
+    """As the option `ALLOW_NEGATIVE_SOC`."""
 
 
-class _Draft(NamedTuple):
+class _Plan(NamedTuple):
     result: Result
     vehicles_kw: dict[str, Floats]
 
 
+@takes(GridSituation, without=["file"])
 def make_schedule(
     scenario: ScenarioSource, grid_situation: str | PathLike[str], **parameters: Any
-) -> Schedule:
-    """The schedule that flattens a grid's residual load, and that the site can follow."""
+) -> OperatorSchedule:
+    """Plan the site's power so that it flattens a grid's residual load.
+
+    Parameters
+    ----------
+    scenario : path or dict
+        A SpiceEV scenario with one connector.
+    grid_situation : path
+        A table of the grid's residual load R and, optionally, its curtailment C.
+
+    Returns
+    -------
+    OperatorSchedule
+        The power of a simulated run, so it keeps all charging curves and limits.
+
+    Notes
+    -----
+    Looking 48 hours ahead, and subject to the departures, the site's power P minimises::
+
+        sum over t of (L[t] + P[t])^2,   L = min(R, 0) - C where C > 0, and else L = R
+
+    The files are those of `generate_schedule` in SpiceEV (Reiner Lemoine Institut).
+    """
     settings = GridSituation.parse({**parameters, "file": grid_situation}, "make_schedule")
     document = _without_schedule(scenario)
     site = read_scenario(document)
@@ -65,32 +94,32 @@ def make_schedule(
     load_kw = np.where(curtailment_kw > 0, np.minimum(residual_kw, 0), residual_kw) - curtailment_kw
     load_kw += site.timeline["load_kw"][0] - site.timeline["generation_kw"][0]
 
-    draft = _draft(document, load_kw, settings.individual, settings.allow_negative_soc)
+    plan = _plan(document, load_kw, settings.individual, settings.allow_negative_soc)
     if not (settings.individual or site.timeline["in_core_time"].all()):
-        bound = _draft(within_core_time(document, site), load_kw, False, allow_negative_soc=True)
-        if bound.result.missing_kwh <= draft.result.missing_kwh + _TINY_KWH:
-            draft = bound
+        bound = _plan(within_core_time(document, site), load_kw, False, allow_negative_soc=True)
+        if bound.result.missing_kwh <= plan.result.missing_kwh + _TINY_KWH:
+            plan = bound
         else:
             note = "The core standing time is too short, so the schedule counts on whole stays."
             warnings.warn(note, stacklevel=2)
     if not settings.individual:
-        draft = _Draft(_rehearse(document, draft.result, settings.allow_negative_soc), {})
-    if missed := draft.result.missed_departures:
+        plan = _Plan(_fixed_point(document, plan.result, settings.allow_negative_soc), {})
+    if missed := plan.result.missed_departures:
         note = f"Departures that the schedule cannot serve: {missed}."
-        warnings.warn(f"{note} They lack {draft.result.missing_kwh:.1f} kWh.", stacklevel=2)
+        warnings.warn(f"{note} They lack {plan.result.missing_kwh:.1f} kWh.", stacklevel=2)
 
     times = [site.steps.at(step * site.steps.step_s) for step in range(site.steps.count)]
     if datetime.fromisoformat(str(document["scenario"]["start_time"])).tzinfo is None:
         times = [time.replace(tzinfo=None) for time in times]
-    return Schedule(
+    return OperatorSchedule(
         times=[time.isoformat() for time in times],
         step_s=site.steps.step_s,
         connector=connector,
-        power_kw=draft.result.power_kw,
+        power_kw=plan.result.power_kw,
         charge=(curtailment_kw > 0) | (load_kw < 0),
         residual_load_kw=residual_kw,
         curtailment_kw=curtailment_kw,
-        vehicles_kw=draft.vehicles_kw,
+        vehicles_kw=plan.vehicles_kw,
         _document=document,
     )
 
@@ -150,9 +179,9 @@ def _read_grid(settings: GridSituation, steps: Steps) -> tuple[Floats, Floats]:
     return residual_kw, np.abs(curtailment_kw)
 
 
-def _draft(
+def _plan(
     document: dict[str, Any], load_kw: Floats, individual: bool, allow_negative_soc: bool
-) -> _Draft:
+) -> _Plan:
     """Run the site so that it lowers the sum of the squares of `load_kw` and its flexible power."""
     options = {
         "HORIZON": _HORIZON_H,
@@ -169,15 +198,15 @@ def _draft(
     for step in range(len(load_kw)):
         site.run_to(step + 1)
         vehicles_kw[:, step] = site.state.units["power_kw"][: len(names)]
-    return _Draft(site.result(), dict(zip(names, vehicles_kw, strict=True)))
+    return _Plan(site.result(), dict(zip(names, vehicles_kw, strict=True)))
 
 
-def _rehearse(document: dict[str, Any], planned: Result, allow_negative_soc: bool) -> Result:
+def _fixed_point(document: dict[str, Any], planned: Result, allow_negative_soc: bool) -> Result:
     """Replace a collective schedule by what the strategy makes of it, until the two agree.
 
     The strategy shares the power in its own way, so a battery may lack what the plan takes from it.
     """
-    for _ in range(_MOST_REHEARSALS):
+    for _ in range(_MOST_ITERATIONS):
         site = Site(document, "schedule", {"ALLOW_NEGATIVE_SOC": allow_negative_soc})
         moments = site.state.timeline[0]
         moments["target_kw"], moments["target_known"] = planned.power_kw, 0

@@ -15,13 +15,17 @@ _POWER_COLUMN = "schedule [kW]"
 
 
 @dataclass(frozen=True)
-class Schedule:
+class OperatorSchedule:
     """One value a step. The residual load and curtailment are the grid's, without the site."""
 
     times: list[str]
+    """The start of each step in ISO 8601."""
     step_s: float
+    """The length of a step."""
     connector: str
+    """The id of the site's connector."""
     power_kw: Floats
+    """The site's scheduled power, positive when drawing."""
     charge: NDArray[np.bool_]
     """Whether the grid has a surplus, so that charging is encouraged."""
     residual_load_kw: Floats

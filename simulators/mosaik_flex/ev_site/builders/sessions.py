@@ -10,9 +10,10 @@ from pydantic import Field
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.builders.calendar import Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
-from mosaik_flex.ev_site.builders.premises import Background, equip
+from mosaik_flex.ev_site.builders.premises import FixedPower, add_premises
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
 from mosaik_flex.series import Table
 
@@ -48,17 +49,40 @@ class Sessions(Log):
     """The keywords of `site_from_sessions`."""
 
     start_column: str | None = None
+    """The column of the plug-in time. By default found by its name."""
     end_column: str | None = None
+    """Likewise for the plug-out time."""
     energy_column: str | None = None
+    """Likewise for the energy."""
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
+    """By default the unit that the file names, or else kWh."""
     charging_power_kw: float = Field(11.0, gt=0)
+    """Of every station."""
     unservable: Literal["trim", "drop", "keep", "refuse"] = "trim"
+    """What becomes of a session whose energy does not fit into its steps: 'trim' lowers its energy,
+    'drop' leaves it out, 'keep' lets it count as a missed departure, 'refuse' stops."""
 
 
+@takes(Sessions, without=["file"])
 def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str, Any]:
-    """A SpiceEV scenario from a log with one row for each session. The keywords are in `Sessions`.
+    """Build a site from a log of charging sessions.
 
-    Each session is a vehicle of its own, so that none inherits what another was not given.
+    Parameters
+    ----------
+    file : path
+        A table with a start, an end and an energy for each session.
+
+    Returns
+    -------
+    dict
+        A SpiceEV 1.1 scenario with one connector, and as few stations as the times allow.
+
+    Notes
+    -----
+    Each session is a vehicle of its own, which draws its logged energy E and no more. With n
+    steps of dt hours that begin within the session, it can be served if::
+
+        E <= charging_power_kw * n * dt
     """
     settings = Sessions.parse({**parameters, "file": file}, "site_from_sessions")
     table = open_table(settings)
@@ -113,9 +137,9 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
         station_kw={f"{name}_deps": power_kw for name in stations},
         stays=stays,
     )
-    scenario = depot.scenario(calendar)
-    equip(scenario, settings, Background.of(settings, calendar), calendar)
-    return scenario
+    return add_premises(
+        depot.scenario(calendar), settings, FixedPower.of(settings, calendar), calendar
+    )
 
 
 def _column(table: Table, settings: Sessions, option: str) -> str:

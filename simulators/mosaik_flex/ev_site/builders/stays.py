@@ -7,7 +7,7 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.ev_site.builders.calendar import DAY_S, Calendar
-from mosaik_flex.ev_site.builders.premises import CONNECTOR
+from mosaik_flex.ev_site.builders.premises import CONNECTOR, Premises, add_premises
 
 EFFICIENCY = 0.95
 """What a scenario's batteries have unless it says otherwise."""
@@ -35,8 +35,7 @@ class Depot:
     station_kw: dict[str, float]
     stays: Stays
 
-    def scenario(self, calendar: Calendar) -> dict[str, Any]:
-        """The scenario, still without its premises."""
+    def scenario(self, premises: Premises, calendar: Calendar) -> dict[str, Any]:
         minutes = calendar.clock.step_s / 60
         timing: dict[str, Any] = {
             "start_time": calendar.text(calendar.start_s),
@@ -45,7 +44,7 @@ class Depot:
         }
         if standing := _core_standing_time(self.stays, calendar):
             timing["core_standing_time"] = standing
-        return {
+        scenario = {
             "scenario": timing,
             "components": {
                 "vehicle_types": self.vehicle_types,
@@ -57,6 +56,8 @@ class Depot:
             },
             "events": {"vehicle_events": self._events(calendar)},
         }
+        add_premises(scenario, premises, calendar)
+        return scenario
 
     def _vehicles_at_start(self, calendar: Calendar) -> dict[str, dict[str, Any]]:
         """Each vehicle as if it had been served so far, and charged evenly."""

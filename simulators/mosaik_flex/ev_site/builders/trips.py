@@ -14,9 +14,10 @@ from pydantic import ConfigDict, Field
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.builders.calendar import HOUR_S, Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
-from mosaik_flex.ev_site.builders.premises import Background, equip
+from mosaik_flex.ev_site.builders.premises import FixedPower, add_premises
 from mosaik_flex.ev_site.builders.stays import Depot, Stays
 from mosaik_flex.series import Table
 from mosaik_flex.series.decoding.documents import read_json
@@ -30,9 +31,15 @@ class Trips(Log):
     """The keywords of `site_from_trips`."""
 
     vehicle_types: Any = None
+    """SpiceEV's file of vehicle types, or its content as a dict. By default `vehicle_types.json`
+    beside the table."""
     desired_soc: float = Field(0.8, ge=0, le=1)
+    """The state of charge wanted at departure, SpiceEV's `min_soc`. It is raised before a trip that
+    takes more."""
     charging_power_kw: float | None = Field(None, gt=0)
+    """Of each vehicle's station. By default the top of its charging curve."""
     allow_negative_soc: bool = False
+    """Accept trips longer than the battery. Run those with the option `ALLOW_NEGATIVE_SOC`."""
 
 
 class _VehicleType(Parameters):
@@ -60,8 +67,30 @@ class _Stay(NamedTuple):
     desired_soc: float
 
 
+@takes(Trips, without=["file"])
 def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, Any]:
-    """A SpiceEV scenario from a table with one row for each trip. The keywords are in `Trips`."""
+    """Build a depot from a table with one row for each trip.
+
+    Parameters
+    ----------
+    file : path
+        The trip table of SpiceEV (Reiner Lemoine Institut), with the columns `departure_time`,
+        `arrival_time`, `vehicle_type`, one of `delta_soc`, `soc` and `distance` (km), and
+        optionally `vehicle_id` and `connect_cs`.
+
+    Returns
+    -------
+    dict
+        A SpiceEV 1.1 scenario with one connector, and a station for each vehicle.
+
+    Notes
+    -----
+    A trip takes the share u of the battery, by the first of the three columns that is there, and
+    the stay before it charges to the state of charge s::
+
+        u = delta_soc,  u = 1 - soc,  or  u = distance * mileage / (100 * capacity)
+        s = min(max(desired_soc, u), 1)
+    """
     settings = Trips.parse({**parameters, "file": file}, "site_from_trips")
     table = open_table(settings)
     kinds = table.text("vehicle_type")
@@ -77,32 +106,32 @@ def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, A
     if idle := [kind for kind, kw in station_kw.items() if kw <= 0]:
         raise InputError(f"vehicle_types: {idle[0]}: charging_curve: has no power. Give it some.")
     if id_column := _column(table, "vehicle_id"):
-        rotas = _by_id(trips, table.text(id_column), table)
+        trips_of = _by_id(trips, table.text(id_column), table)
     else:
         full_charge_s = {kind: types[kind].capacity / station_kw[kind] * HOUR_S for kind in types}
-        rotas = _first_in_first_out(trips, full_charge_s)
+        trips_of = _first_in_first_out(trips, full_charge_s)
     calendar = settings.calendar(leaves_s, np.maximum(leaves_s, returns_s) + _LAST_STAY_S)
     refuse(
         [
             f"{table.place(trip.row)}: {name} {problem}"
-            for name, rota in rotas.items()
-            for trip, problem in _problems(rota, settings, calendar)
+            for name, own in trips_of.items()
+            for trip, problem in _problems(own, settings, calendar)
         ]
     )
-    stays = [list(_stays(rota, settings, calendar)) for rota in rotas.values()]
+    stays = [list(_stays(own, settings, calendar)) for own in trips_of.values()]
     vehicle = np.repeat(np.arange(len(stays)), [len(own) for own in stays])
     depot = Depot(
         vehicle_types={
             kind: {"name": kind, **types[kind].model_dump(mode="json", exclude_none=True)}
             for kind in types
         },
-        type_of_vehicle={name: rota[0].kind for name, rota in rotas.items()},
-        station_kw={f"CS_{name}_deps": station_kw[rota[0].kind] for name, rota in rotas.items()},
+        type_of_vehicle={name: own[0].kind for name, own in trips_of.items()},
+        station_kw={f"CS_{name}_deps": station_kw[own[0].kind] for name, own in trips_of.items()},
         stays=Stays(vehicle, vehicle, *np.concatenate(stays).T),
     )
-    scenario = depot.scenario(calendar)
-    equip(scenario, settings, Background.of(settings, calendar), calendar)
-    return scenario
+    return add_premises(
+        depot.scenario(calendar), settings, FixedPower.of(settings, calendar), calendar
+    )
 
 
 def _column(table: Table, name: str) -> str | None:
@@ -196,32 +225,30 @@ def _by_id(trips: list[_Trip], ids: list[str], table: Table) -> dict[str, list[_
     guesses = [note for note in table.notes if "`encoding`" in note]
     if odd is not None and guesses:
         warnings.warn(f"{table.place(odd)}: check the id {ids[odd]!r}. {guesses[0]}", stacklevel=3)
-    rotas: dict[str, list[_Trip]] = {name: [] for name in sorted(set(ids))}
+    trips_of: dict[str, list[_Trip]] = {name: [] for name in sorted(set(ids))}
     for trip in trips:
-        rotas[ids[trip.row]].append(trip)
-    return rotas
+        trips_of[ids[trip.row]].append(trip)
+    return trips_of
 
 
 def _first_in_first_out(
     trips: list[_Trip], full_charge_s: dict[str, float]
 ) -> dict[str, list[_Trip]]:
     """Each trip takes the vehicle that is longest ready, or else a new one."""
-    rotas: dict[str, list[_Trip]] = defaultdict(list)
+    trips_of: dict[str, list[_Trip]] = defaultdict(list)
     ready: dict[str, list[tuple[float, str]]] = defaultdict(list)
     for trip in trips:
         queue = ready[trip.kind]
         is_free = queue and queue[0][0] <= trip.leaves_s
         name = heapq.heappop(queue)[1] if is_free else f"{trip.kind}_{len(queue) + 1}"
-        rotas[name].append(trip)
+        trips_of[name].append(trip)
         heapq.heappush(queue, (trip.returns_s + full_charge_s[trip.kind], name))
-    return dict(sorted(rotas.items()))
+    return dict(sorted(trips_of.items()))
 
 
-def _problems(
-    rota: list[_Trip], settings: Trips, calendar: Calendar
-) -> Iterator[tuple[_Trip, str]]:
+def _problems(own: list[_Trip], settings: Trips, calendar: Calendar) -> Iterator[tuple[_Trip, str]]:
     used_soc = 0.0
-    for before, trip in zip([None, *rota], rota, strict=False):
+    for before, trip in zip([None, *own], own, strict=False):
         leaves = f"departs at {calendar.text(trip.leaves_s)}"
         if trip.returns_s < trip.leaves_s:
             yield trip, f"{leaves}, but is back at {calendar.text(trip.returns_s)}. Correct one."
@@ -236,17 +263,17 @@ def _problems(
             yield trip, f"{leaves} and uses {used_soc:.1%} of its battery since it charged. {cure}"
 
 
-def _stays(rota: list[_Trip], settings: Trips, calendar: Calendar) -> Iterator[_Stay]:
+def _stays(own: list[_Trip], settings: Trips, calendar: Calendar) -> Iterator[_Stay]:
     """A stop without a plug is a part of the trip. Each stay charges for the trip after it."""
-    arrival_s, used_soc = min(calendar.start_s, rota[0].leaves_s), 0.0
+    arrival_s, used_soc = min(calendar.start_s, own[0].leaves_s), 0.0
     tour: list[_Trip] = []
-    for trip in rota:
+    for trip in own:
         tour.append(trip)
-        if trip.plugs_in or trip is rota[-1]:
+        if trip.plugs_in or trip is own[-1]:
             needed_soc = sum(leg.used_soc for leg in tour)
             desired_soc = min(max(settings.desired_soc, needed_soc), 1)
             yield _Stay(arrival_s, tour[0].leaves_s, used_soc, desired_soc)
             arrival_s, used_soc, tour = trip.returns_s, needed_soc, []
-    if rota[-1].plugs_in:
+    if own[-1].plugs_in:
         departure_s = max(arrival_s + _LAST_STAY_S, calendar.end_s)
         yield _Stay(arrival_s, departure_s, used_soc, settings.desired_soc)

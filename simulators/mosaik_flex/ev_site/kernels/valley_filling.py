@@ -1,4 +1,4 @@
-"""Pour charging energy into the valleys of a load curve."""
+"""Valley filling: the flattest load that serves a set of charging demands."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mosaik_flex.base.jit import kernel
 _BISECTIONS = 48
 
 
-class Jobs(NamedTuple):
+class Demands(NamedTuple):
     """Energy to be drawn in the steps from `first` to before `stop`."""
 
     first: Ints
@@ -19,24 +19,24 @@ class Jobs(NamedTuple):
     max_kw: Floats
 
     def no_power(self) -> Floats:
-        """Room for the power of all jobs, each after the other, one value a step."""
+        """Zeros for the power of all demands, each after the other, one value a step."""
         return np.zeros(int((self.stop - self.first).sum()))
 
 
 @kernel
-def poured_kw(level_kw: float, floor_kw: float, max_kw: float) -> float:
+def power_at_level_kw(level_kw: float, floor_kw: float, max_kw: float) -> float:
     return max(min(level_kw - floor_kw, max_kw), 0.0)
 
 
 @kernel
-def pour(jobs: Jobs, power_kw: Floats, load_kw: Floats) -> None:
-    """Take each job out of `load_kw` and pour it in again, where the load is lowest.
+def fill_valleys(demands: Demands, power_kw: Floats, load_kw: Floats) -> None:
+    """Take each demand out of `load_kw` and place it again by water-filling.
 
-    Repeated, this converges to the flattest load that serves all jobs.
+    Repeated, this converges to the flattest load that serves all demands.
     """
     offset = 0
-    for job in range(len(jobs.first)):
-        first, stop, max_kw = jobs.first[job], jobs.stop[job], jobs.max_kw[job]
+    for demand in range(len(demands.first)):
+        first, stop, max_kw = demands.first[demand], demands.stop[demand], demands.max_kw[demand]
         low, high = np.inf, -np.inf
         for step in range(first, stop):
             load_kw[step] -= power_kw[offset + step - first]
@@ -46,12 +46,12 @@ def pour(jobs: Jobs, power_kw: Floats, load_kw: Floats) -> None:
             level = (low + high) / 2
             energy = 0.0
             for step in range(first, stop):
-                energy += poured_kw(level, load_kw[step], max_kw)
-            if energy < jobs.energy_kw_steps[job]:
+                energy += power_at_level_kw(level, load_kw[step], max_kw)
+            if energy < demands.energy_kw_steps[demand]:
                 low = level
             else:
                 high = level
         for step in range(first, stop):
-            power_kw[offset + step - first] = poured_kw(high, load_kw[step], max_kw)
+            power_kw[offset + step - first] = power_at_level_kw(high, load_kw[step], max_kw)
             load_kw[step] += power_kw[offset + step - first]
         offset += stop - first
