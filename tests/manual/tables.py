@@ -5,6 +5,7 @@ A page marks each table's place, and `python -m tests.manual.tables [PAGE...]` f
     <!-- parameters: mosaik_flex.dlc.parameters.Group -->
     <!-- end -->
 
+`parameters: A without B C` leaves out what A shares with B and C.
 `attributes:` names a `Model`, or a tuple of attributes.
 """
 
@@ -18,12 +19,14 @@ from mosaik_flex.base.reference import entries
 from mosaik_flex.core.attributes import FLEXIBLE, Model
 from tests.manual.pages import PAGES
 
-_PLACE = re.compile(r"^(<!-- (parameters|attributes): (\S+) -->\n).*?^(<!-- end -->)", re.M | re.S)
+_PLACE = re.compile(r"^(<!-- (parameters|attributes): (.+?) -->\n).*?^(<!-- end -->)", re.M | re.S)
 
 
-def parameters(model):
+def parameters(model, *without):
     yield "Parameter", "Default", "Unit", "Meaning"
-    for name, default, unit, meaning in entries(model):
+    for name, default, unit, meaning in entries(
+        model, [n for m in without for n in m.model_fields]
+    ):
         assert meaning, f"{model.__name__}.{name} has no docstring"
         shown = "required" if default is inspect.Parameter.empty else f"`{default!r}`"
         yield f"`{name}`", shown if len(shown) < 40 else "", unit, meaning
@@ -41,8 +44,8 @@ def attributes(listed):
 
 def filled(text):
     def table(match):
-        source = pkgutil.resolve_name(match[3])
-        head, *rows = (parameters if match[2] == "parameters" else attributes)(source)
+        sources = map(pkgutil.resolve_name, match[3].replace(" without ", " ").split())
+        head, *rows = (parameters if match[2] == "parameters" else attributes)(*sources)
         lines = [head, ["---"] * len(head), *rows]
         cells = [" | ".join(cell.replace("|", "\\|") for cell in line) for line in lines]
         return match[1] + "\n" + "".join(f"| {line} |\n" for line in cells) + "\n" + match[4]

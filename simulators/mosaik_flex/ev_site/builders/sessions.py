@@ -13,7 +13,6 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.builders.calendar import Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
-from mosaik_flex.ev_site.builders.premises import FixedPower, add_premises
 from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
 from mosaik_flex.series import Table
 
@@ -137,9 +136,7 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
         station_kw={f"{name}_deps": power_kw for name in stations},
         stays=stays,
     )
-    return add_premises(
-        depot.scenario(calendar), settings, FixedPower.of(settings, calendar), calendar
-    )
+    return depot.scenario(settings, calendar)
 
 
 def _column(table: Table, settings: Sessions, option: str) -> str:

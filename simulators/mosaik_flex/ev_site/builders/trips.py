@@ -17,7 +17,6 @@ from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.base.reference import takes
 from mosaik_flex.ev_site.builders.calendar import HOUR_S, Calendar
 from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
-from mosaik_flex.ev_site.builders.premises import FixedPower, add_premises
 from mosaik_flex.ev_site.builders.stays import Depot, Stays
 from mosaik_flex.series import Table
 from mosaik_flex.series.decoding.documents import read_json
@@ -129,9 +128,7 @@ def site_from_trips(file: str | PathLike[str], **parameters: Any) -> dict[str, A
         station_kw={f"CS_{name}_deps": station_kw[own[0].kind] for name, own in trips_of.items()},
         stays=Stays(vehicle, vehicle, *np.concatenate(stays).T),
     )
-    return add_premises(
-        depot.scenario(calendar), settings, FixedPower.of(settings, calendar), calendar
-    )
+    return depot.scenario(settings, calendar)
 
 
 def _column(table: Table, name: str) -> str | None:
