@@ -1,6 +1,7 @@
-"""The yearly electricity bill of a grid connector."""
+"""The electricity bill of a grid connector."""
 
 from mosaik_flex.ev_site.billing.invoice import Bill, bill
 from mosaik_flex.ev_site.billing.runs import bill_run
+from mosaik_flex.ev_site.billing.tariff import Tariff, TariffBill
 
-__all__ = ["Bill", "bill", "bill_run"]
+__all__ = ["Bill", "Tariff", "TariffBill", "bill", "bill_run"]
