@@ -21,6 +21,8 @@ UNITS = {
     "_eur_per_year": "EUR/year",
     "_kwh_per_year": "kWh/year",
     "_per_year": "EUR/year",
+    "_per_kwh": "currency/kWh",
+    "_per_kw": "currency/kW",
     "_percent": "%",
     "_mvah": "MVAh",
     "_mwh": "MWh",
