@@ -7,7 +7,8 @@ import pytest
 from scipy.optimize import linprog
 
 from mosaik_flex.core.supply import cost_between, supply_curve
-from mosaik_flex.market.clearing import clear
+from mosaik_flex.market.kernels.settlement import ACCOUNT, settle_step
+from mosaik_flex.market.model import clear
 
 
 def random_orders(random):
@@ -66,3 +67,27 @@ def test_system_cost_is_the_area_under_the_cost_curve():
         middles = np.arange(*sorted([load, load + extra])) + 0.5
         area = sum(costs[sum(edge < mw for edge in edges)] for mw in middles)
         assert cost_between(curve, load, extra) == pytest.approx(np.sign(extra) * area)
+
+
+def settle_slowly(award, delivered, price, penalty, hours):
+    known = [mw for mw in (award, delivered) if not math.isnan(mw)] or [0.0]
+    traded, imbalance = known[0] * hours, (known[-1] - known[0]) * hours
+    return {
+        "bought_mwh": max(traded, 0),
+        "sold_mwh": max(-traded, 0),
+        "energy_cost_eur": traded * price,
+        "imbalance_mwh": abs(imbalance),
+        "imbalance_cost_eur": imbalance * price + abs(imbalance) * penalty,
+        "total_cost_eur": known[-1] * hours * price + abs(imbalance) * penalty,
+    }
+
+
+def test_settlement_agrees_with_its_slow_twin():
+    random = np.random.default_rng(3)
+    award, delivered = np.where(random.random((2, 60)) < 0.3, np.nan, random.normal(size=(2, 60)))
+    accounts = np.zeros((60, len(ACCOUNT)))
+    net = settle_step(accounts, award, delivered, -40.0, 7.0, 0.25)
+    for row, *powers in zip(accounts, award, delivered, strict=True):
+        expected = settle_slowly(*powers, -40, 7, 0.25)
+        assert dict(zip(ACCOUNT, row, strict=True)) == pytest.approx(expected)
+    assert net == pytest.approx(np.nansum(np.where(np.isnan(delivered), award, delivered)))

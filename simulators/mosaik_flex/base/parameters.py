@@ -31,6 +31,11 @@ class Parameters(BaseModel):
             lines = (line for e in error.errors() for line in _describe(cls, e).splitlines())
             raise InputError("\n".join(prefix + line for line in dict.fromkeys(lines))) from None
 
+    @classmethod
+    def take(cls, data: dict[str, Any], where: str = "") -> Self:
+        """Remove this set's keys from `data`, and `parse` them."""
+        return cls.parse({key: data.pop(key) for key in cls.model_fields if key in data}, where)
+
 
 def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
     location, value = error["loc"], error["input"]

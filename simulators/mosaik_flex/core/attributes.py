@@ -44,14 +44,14 @@ AWARD = Attribute(
     "award[MW]",
     "both",
     "MW",
-    "Flexible power granted for this step. As an output, the own plan where no award came",
+    "Flexible power granted for this step; sources add up. As an output, the own plan without one",
     sum,
 )
-IMBALANCE = Attribute("imbalance[MW]", "out", "MW", "P minus baseline and award")
+IMBALANCE = Attribute("imbalance[MW]", "out", "MW", "P less baseline and award")
 FORECAST = Attribute("forecast", "in", "", "Prices ahead, and how they respond to extra demand")
 MULTIPLIER = Attribute("multiplier", "in", "", "Scales the entity's own effect on the price")
 P_LIMIT = Attribute(
-    "P_limit[MW]", "in", "MW", "Upper limit on P from the grid operator. Outranks the award", min
+    "P_limit[MW]", "in", "MW", "Upper limit on P; the lowest counts. It outranks the award", min
 )
 P_FLOOR = Attribute(
     "P_floor[MW]", "in", "MW", "Lower limit on P, against too much feed-in. Outranks the award", max

@@ -29,8 +29,9 @@ class Signals(NamedTuple):
     floor_mw: Floats
     """Likewise from below. Where the two cross, the limit wins."""
     multiplier: Floats
-    """Already guarded. 1 where there is none."""
+    """Scales the own effect on the price. From 0 to 1e6, and 1 where there is none."""
     forecast: list[Forecast | None]
+    """Prices from this step on."""
     ahead: Envelopes | None = None
     """Limits and floors from this step on. `limit_mw` and `floor_mw` include this step's."""
 
@@ -39,17 +40,24 @@ class Delivery(NamedTuple):
     """What the entities did in this step and offer for the next, one value each."""
 
     power_mw: Floats
+    """The mean power over the step, baseline included. Consumption is positive."""
     baseline_mw: Floats
+    """The part of it that is not flexible."""
     planned_mw: Floats
     """The flexible power of the entity's own plan, before any limit. Stands in for no award."""
     min_mw: Floats
+    """The lowest P possible in the next step, whatever limits were received."""
     max_mw: Floats
+    """The highest."""
     bid_mw: Floats
+    """The flexible power wanted in the next step."""
     limit_price_eur_per_mwh: Floats | None = None
     """The highest price for more demand, or the lowest for less. NaN or None: any price."""
 
 
-class _Connection(Parameters):
+class FlexibleParameters(Parameters):
+    """What every flexible entity takes."""
+
     power_factor: float = Field(1.0, ge=-1, le=1)
     """cos phi. Positive: Q has the sign of P, as in an inductive load. Negative: the opposite."""
     limit_mw: Varying | None = None
@@ -59,15 +67,46 @@ class _Connection(Parameters):
 
 
 def flexible_model(name: str, parameters: type[Parameters], *extra: Attribute) -> Model:
-    """A model with these parameters, and what every flexible entity has."""
-    names = (*parameters.model_fields, *_Connection.model_fields)
+    """Describe a flexible model to mosaik.
+
+    Parameters
+    ----------
+    name : str
+        The model's name in a scenario, such as `"Battery"`.
+    parameters : type
+        Its subclass of `Parameters`. `power_factor`, `limit_mw` and `floor_mw` are added.
+    *extra : Attribute
+        Its inputs and outputs beside those of every flexible entity.
+    """
+    names = (*parameters.model_fields, *FlexibleParameters.model_fields)
     return Model(name, names, (*attrs.FLEXIBLE, *extra))
 
 
 class FlexibleSimulator(BaseSimulator):
-    """A simulator whose first model is flexible. A subclass gives `make` and `deliver`.
+    """The base class of a simulator whose entities shift power, bid for it and obey limits.
 
-    `make` registers each entity with `max_power_mw`, its largest flexible power, for the assessor.
+    A subclass sets `MODELS`, whose first entry comes from `flexible_model`, and gives two methods:
+
+    - `make(num, model, params)` validates the parameters, and returns one
+      `self.register(model, max_power_mw=...)` for each entity. `max_power_mw` is the entity's
+      largest flexible power, which the assessor needs.
+    - `deliver(step, signals, inputs)` steps all entities and returns a `Delivery`.
+
+    It may also give `begin`, `offer` and `summary`. The base class reads the common inputs, and
+    publishes the common outputs, so that in every step and in MW
+
+        P = baseline + award + imbalance
+        Q = P * tan(arccos(power_factor))
+
+    Attributes
+    ----------
+    clock : Clock
+        The start, and the length of a step as `step_s` and `step_h`.
+    steps : int
+        The length of the run. It is known in `begin` at the latest.
+    flexible : Entities
+        The entities of the first model. `numbers(inputs, attribute)` reads an input of them all,
+        and `publish(attribute, values)` sets an output.
     """
 
     def __init__(self) -> None:
@@ -79,7 +118,22 @@ class FlexibleSimulator(BaseSimulator):
         return self.entities[self.MODELS[0].name]
 
     def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
-        """Step all entities, and `publish` the plugin's own outputs."""
+        """Step all entities, and `publish` the plugin's own outputs.
+
+        Parameters
+        ----------
+        step : int
+            The number of the step, from 0.
+        signals : Signals
+            The awards, limits and forecasts, in the order in which the entities were created.
+        inputs : dict
+            mosaik's inputs, for the attributes that the plugin adds.
+
+        Returns
+        -------
+        Delivery
+            What each entity drew in this step, and its range and bid for the next.
+        """
         raise NotImplementedError
 
     def offer(self, step: int, count: int) -> Offers | None:
@@ -96,8 +150,7 @@ class FlexibleSimulator(BaseSimulator):
         return meta
 
     def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
-        shared = {k: model_params.pop(k) for k in _Connection.model_fields if k in model_params}
-        connection = _Connection.parse(shared, model)
+        connection = FlexibleParameters.take(model_params, model)
         ratio = reactive_ratio(connection.power_factor)
         envelope = [
             None if given is None else Profile.of(given, self.clock, f"{model}: {name}", "MW")

@@ -20,6 +20,21 @@ from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.serving import serve
 
 
+class ClockParameters(Parameters):
+    """What every simulator takes at its start. `Clock.of` checks the values."""
+
+    start_date: Any = None
+    """When step 0 begins, in ISO 8601. By default 2024-01-01 UTC."""
+    step_size: Any = 900
+    """mosaik ticks in a step. The world's `time_resolution` gives the seconds in a tick."""
+    timezone: Any = None
+    """The IANA zone of a `start_date` without an offset, and of local times in files. By default
+    UTC."""
+    until: Any = None
+    """The run's length in ticks. With it, a series that is too short is refused when its entity is
+    created; without it, just before the first step."""
+
+
 class _Outputs(dict[str, list[Any]]):
     """One list for each attribute. A deferred one is computed when it is first asked for."""
 
@@ -163,19 +178,11 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             elif not profile.constant:
                 self._profiles.append(profile)
 
-    def init(
-        self,
-        sid: str,
-        time_resolution: float = 1.0,
-        start_date: str | None = None,
-        step_size: int = 900,
-        timezone: str | None = None,
-        until: int | None = None,
-        **settings: Any,
-    ) -> Meta:
+    def init(self, sid: str, time_resolution: float = 1.0, **settings: Any) -> Meta:
         self.sid = sid
-        self.clock = Clock.of(start_date, step_size, time_resolution, timezone)
-        self.steps = None if until is None else self._count_steps(until)
+        given = ClockParameters.take(settings, sid)
+        self.clock = Clock.of(given.start_date, given.step_size, time_resolution, given.timezone)
+        self.steps = None if given.until is None else self._count_steps(given.until)
         self.entities = {model.name: Entities(model, sid) for model in self.MODELS}
         self.start(settings)
         return self.meta

@@ -21,7 +21,17 @@ _FIRST_LIMITS = {"P_limit[MW]": 1e6, "P_floor[MW]": -1e6}
 
 
 def connect_grid(world: "World", entity: "Entity", bus: "Entity") -> None:
-    """Feed an entity's power into a bus of mosaik-pandapower-2 or `mosaik_flex.grid`."""
+    """Feed an entity's active and reactive power into a bus. Consumption is positive.
+
+    Parameters
+    ----------
+    world : mosaik.World
+        The scenario.
+    entity : Entity
+        Any that has the outputs `P[MW]` and `Q[MVar]`.
+    bus : Entity
+        A `Bus` child of a `Grid` of `mosaik_flex.grid` or mosaik-pandapower-2.
+    """
     require_same_clock(entity, bus)
     world.connect(entity, bus, ("P[MW]", "P_load[MW]"), ("Q[MVar]", "Q_load[MVar]"))
 

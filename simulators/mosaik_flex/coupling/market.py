@@ -28,7 +28,27 @@ def connect_market(
     market: "ModelFactory",
     assessor: "ModelFactory | None" = None,
 ) -> list[Membership]:
-    """Give each entity a `Participant` in the started market, and a `Client` in the assessor."""
+    """Have entities trade on a market.
+
+    Each sends its `bid` and its meter readings, and receives `award[MW]` and `forecast`.
+
+    Parameters
+    ----------
+    world : mosaik.World
+        The scenario.
+    entities : iterable of Entity
+        Flexible entities, or any that have `bid`, `award[MW]` and `forecast`.
+    market : ModelFactory
+        The started `mosaik_flex.market`. It gets a `Participant` for each entity.
+    assessor : ModelFactory, optional
+        The started `mosaik_flex.assessor`. It gets a `Client` for each entity, which then needs
+        the input `multiplier`, and `max_power_mw` in its `extra_info`.
+
+    Returns
+    -------
+    list of (entity, participant, client)
+        Named tuples in the order of `entities`. `client` is None without an assessor.
+    """
     memberships = []
     for entity in entities:
         participant = market.Participant()

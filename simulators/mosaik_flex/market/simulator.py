@@ -1,6 +1,7 @@
 """The market as a mosaik simulator."""
 
 import math
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.market.bids import read_bids
+from mosaik_flex.market.model import Clearing, ForecastError, MeritOrder, PriceSeries
 from mosaik_flex.market.parameters import MarketParameters
 from mosaik_flex.market.settlement import Ledger
-from mosaik_flex.market.supply import Clearing, ForecastError, MeritOrder, PriceSeries
 
 BID = Attribute("bid", "in", "", "Flexible power wanted in this step, and its limit price")
 METERED = Attribute("P[MW]", "in", "MW", "The entity's power in the step before")
@@ -92,6 +93,6 @@ class Simulator(BaseSimulator):
             if not (isinstance(imbalance, int | float) and math.isfinite(imbalance)):
                 raise InputError(f"last_imbalance_mw: {eid} has {imbalance!r}. Give a number.")
             delivered_mw[places[eid]] += imbalance
-        ledger = self._ledger.copy()
+        ledger = deepcopy(self._ledger)
         ledger.settle(self._unsettled, delivered_mw)
         return {**dict(zip(eids, ledger.accounts(), strict=True)), "market": ledger.totals()}

@@ -78,9 +78,27 @@ class Results:
 
 
 def read_results(folder: str | PathLike[str], columns: list[str] | None = None) -> "pd.DataFrame":
-    """The results of a run, indexed by time in UTC, one column for each `<full id>.<attribute>`.
+    """Read what a recorder or a study wrote.
 
-    `attrs["complete"]` is False, and a warning says so, if the run did not reach its end.
+    Parameters
+    ----------
+    folder : path
+        The recorder's `folder`, or the output folder of a study.
+    columns : list of str, optional
+        Names of the form `<full entity id>.<attribute>`, such as `market.Participant-0.award[MW]`.
+        By default all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row a step, indexed by the step's start in UTC. A column has the unit that its name
+        gives. Numbers are float64, and lists and dicts are JSON text. If the run did not reach its
+        end, `attrs["complete"]` is False and a warning says so.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no results, a part is damaged, or a column is not there.
     """
     results = Results(folder)
     if not results.complete:

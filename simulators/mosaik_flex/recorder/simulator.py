@@ -1,25 +1,17 @@
 """The recorder's mosaik adapter."""
 
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData
-from pydantic import Field
 
-from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
 from mosaik_flex.core.simulator import BaseSimulator
+from mosaik_flex.recorder.parameters import RecorderParameters
 from mosaik_flex.recorder.writing import PartWriter, remove_results, require_no_results
 
 _MOST_BUFFERED_VALUES = 1_000_000
-
-
-class Settings(Parameters):
-    folder: Path
-    overwrite: bool = False
-    part_steps: int = Field(96, ge=1)
 
 
 class Simulator(BaseSimulator):
@@ -33,7 +25,7 @@ class Simulator(BaseSimulator):
         self._places_in_row: dict[tuple[str, str], int] = {}
 
     def start(self, settings: dict[str, Any]) -> None:
-        self._settings = Settings.parse(settings, self.sid)
+        self._settings = RecorderParameters.parse(settings, self.sid)
         if not self._settings.overwrite:
             require_no_results(self._settings.folder)
 

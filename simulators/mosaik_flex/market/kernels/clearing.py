@@ -2,30 +2,16 @@
 
 import math
 
-import numpy as np
-
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
 from mosaik_flex.core.supply import TOLERANCE_MW
 
 
-def clear(
-    power_mw: Floats, limit: Floats, base_price: float = 0.0, slope: float = math.inf
-) -> tuple[float, Floats]:
-    """The price, and each order's award.
-
-    Beside the orders, an outside supplier sells any power P, of either sign, at `base_price` +
-    `slope` x P. With an infinite slope there is none, and the orders must balance each other.
-    """
-    award_mw = np.empty(len(power_mw))
-    price = _clear(power_mw, limit, limit.argsort(kind="stable"), base_price, slope, award_mw)
-    return price, award_mw
-
-
 @kernel
-def _clear(
+def clear_sorted(
     power_mw: Floats, limit: Floats, rising: Ints, base_price: float, slope: float, award_mw: Floats
 ) -> float:
+    """Fill in the awards and return the price. `rising` sorts the orders by their limit."""
     # Below every limit all buyers are in. Each limit passed lowers the net demand.
     demand_mw = 0.0
     for order in range(len(power_mw)):
@@ -41,7 +27,7 @@ def _clear(
             buying_mw += max(power_mw[rising[last]], 0.0)
             selling_mw -= min(power_mw[rising[last]], 0.0)
             last += 1
-        excess_mw = demand_mw - _outside_supply_mw(price, base_price, slope, demand_mw - selling_mw)
+        excess_mw = demand_mw - _elastic_supply_mw(price, base_price, slope, demand_mw - selling_mw)
         # At the margin, sellers come in before buyers drop out: that trades the most.
         sold = _share(excess_mw, selling_mw)
         bought = _share(buying_mw - (excess_mw - selling_mw), buying_mw)
@@ -57,8 +43,8 @@ def _clear(
 
 
 @kernel
-def _outside_supply_mw(price: float, base_price: float, slope: float, wanted_mw: float) -> float:
-    """What the outside supplier sells at this price. Where any power would do, `wanted_mw`."""
+def _elastic_supply_mw(price: float, base_price: float, slope: float, wanted_mw: float) -> float:
+    """The price-elastic supply at this price. Where any power would do, `wanted_mw`."""
     if slope == math.inf:
         return 0.0
     if slope == 0:

@@ -1,4 +1,4 @@
-"""The two things that flexible bids can trade against: a price series, or a merit order."""
+"""Clearing and forecasts for the two kinds of supply: a price series, and a merit order."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,8 +10,8 @@ from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.supply import TOLERANCE_MW, block_at, cost_between
-from mosaik_flex.market.clearing import clear
-from mosaik_flex.market.offers import build_curve
+from mosaik_flex.market.kernels.clearing import clear_sorted
+from mosaik_flex.market.merit_order import build_curve
 from mosaik_flex.market.parameters import MarketParameters
 
 _DEFAULT_HORIZON_H, _DEFAULT_MOST_STEPS, _MOST_STEPS = 168, 2016, 100_000
@@ -27,6 +27,19 @@ class Clearing(NamedTuple):
     """Residual load that found no supply."""
     surplus_mw: float = 0.0
     """Negative residual load that found no demand."""
+
+
+def clear(
+    power_mw: Floats, limit: Floats, base_price: float = 0.0, slope: float = math.inf
+) -> tuple[float, Floats]:
+    """The price, and each order's award.
+
+    Beside the orders, a price-elastic supply gives any power P, of either sign, at `base_price` +
+    `slope` x P. With an infinite slope there is none, and the orders must balance each other.
+    """
+    award_mw = np.empty(len(power_mw))
+    rising = limit.argsort(kind="stable")
+    return clear_sorted(power_mw, limit, rising, base_price, slope, award_mw), award_mw
 
 
 class PriceSeries:
@@ -114,13 +127,13 @@ class MeritOrder:
 
 
 class ForecastError:
-    """A normal error for each step ahead, drawn once and correlated with the one before."""
+    """A Gaussian AR(1) process. Each step's error is drawn once."""
 
     def __init__(self, size: float, params: MarketParameters, step_h: float) -> None:
         self._size = size
         self._random = np.random.default_rng(params.seed)
         hours = params.forecast_error_correlation_h
-        self._kept = math.exp(-step_h / hours) if hours else 0.0
+        self._correlation = math.exp(-step_h / hours) if hours else 0.0
         self._ahead = np.zeros(_forecast_steps(params.forecast_horizon_h, step_h))
         if size:
             self._ahead[0] = size * self._random.standard_normal()
@@ -135,8 +148,8 @@ class ForecastError:
         return errors
 
     def _after(self, error: float) -> float:
-        fresh = self._size * math.sqrt(1 - self._kept**2) * self._random.standard_normal()
-        return self._kept * error + fresh
+        spread = self._size * math.sqrt(1 - self._correlation**2)
+        return self._correlation * error + spread * self._random.standard_normal()
 
 
 def _forecast_steps(horizon_h: float | None, step_h: float) -> int:
