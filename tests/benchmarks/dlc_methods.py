@@ -1,4 +1,4 @@
-"""The table of loss against time in docs/dlc.md, and the figures on the paper's findings.
+"""The table of loss against time in docs/validation/dlc.md, and the figures on the paper's findings.
 
 python -m tests.benchmarks.dlc_methods
 """

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from mosaik_flex.dlc.beam import _bound_future, search_below
-from mosaik_flex.dlc.exact import solve_exactly
-from mosaik_flex.dlc.groups import NO_CONTROLS, tabulate_groups
-from mosaik_flex.dlc.guide import find_guide
-from mosaik_flex.dlc.labels import Beam
+from mosaik_flex.dlc.kernels.beam import bound_future
+from mosaik_flex.dlc.kernels.labels import Beam
+from mosaik_flex.dlc.model import pose
 from mosaik_flex.dlc.parameters import PlanParameters
-from mosaik_flex.dlc.planning import pose
-from mosaik_flex.dlc.problem import loss_of
+from mosaik_flex.dlc.search.beam import find_bound, search_below
+from mosaik_flex.dlc.search.exact import solve_exactly
+from mosaik_flex.dlc.search.groups import NO_CONTROLS, tabulate_groups
+from mosaik_flex.dlc.search.problem import loss_of
 from tests.dlc.checker import all_plans, brute_force, power_by_point
 from tests.dlc.problems import small_problem
 
@@ -29,18 +29,18 @@ def energy_by_period(params, controls):
 
 
 @pytest.mark.parametrize(("groups", "seed"), CASES)
-def test_the_guide_is_the_best_plan_at_its_prices_and_so_a_lower_bound(groups, seed):
+def test_the_lagrangian_bound_is_the_best_plan_at_its_prices(groups, seed):
     params = small_problem(seed, groups)
     problem, members = posed(params)
-    guide = find_guide(problem, members, NO_CONTROLS)
-    price = guide.price[: len(params["overload_mw"])]
+    lagrangian = find_bound(problem, members, NO_CONTROLS)
+    price = lagrangian.price[: len(params["overload_mw"])]
     best = min(
         price @ energy_by_period(params, controls)
         + sum(params["groups"][g]["control_cost_eur"] for g, _, _ in controls)
         for controls in all_plans(params)
     )
-    assert guide.ahead_eur[:, 0, 0].sum() == pytest.approx(best)
-    assert guide.idle_eur[0] + best <= brute_force(params) + 1e-9
+    assert lagrangian.ahead_eur[:, 0, 0].sum() == pytest.approx(best)
+    assert lagrangian.idle_eur[0] + best <= brute_force(params) + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -50,7 +50,7 @@ def test_the_reach_of_later_controls_is_that_of_the_extreme_plans(seed):
     problem, members = posed(params)
     energies = np.array([energy_by_period(params, controls) for controls in all_plans(params)])
     for sign, extreme in ((-1.0, energies.min(axis=0)), (1.0, energies.max(axis=0))):
-        bound = _bound_future(problem, members, sign)[0, 0]
+        bound = bound_future(problem, members, sign)[0, 0]
         assert bound == pytest.approx(extreme[: len(bound)])
 
 
@@ -65,13 +65,20 @@ def test_highs_finds_the_optimum_without_the_default_search(groups, seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_the_guide_never_prunes_the_optimum_across_count_periods(seed):
+def test_the_lagrangian_bound_never_prunes_the_optimum_across_count_periods(seed):
     params = small_problem(seed, 2)
     params["count_period_h"] = (2 + seed % 3) * params["time_point_min"] / 60
     params["groups"] = [group | {"max_controls": 1} for group in params["groups"]]
     problem, members = posed(params)
-    guide, optimum = find_guide(problem, members, NO_CONTROLS), brute_force(params)
-    beam = Beam(members, 500, 2000, np.zeros(2), guide=guide, trust=1.0, ceiling_eur=optimum + 1e-6)
+    lagrangian, optimum = find_bound(problem, members, NO_CONTROLS), brute_force(params)
+    beam = Beam(
+        members,
+        500,
+        2000,
+        np.zeros(2),
+        lagrangian=lagrangian,
+        bound_weight=1.0,
+        incumbent_eur=optimum + 1e-6,
+    )
     controls = search_below(problem, beam)
-    assert controls is not None
     assert loss_of(problem, controls) == pytest.approx(optimum)

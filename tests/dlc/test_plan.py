@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.dlc import plan, search
-from mosaik_flex.dlc.exact import solve_exactly
+from mosaik_flex.dlc import plan
+from mosaik_flex.dlc.search import methods
+from mosaik_flex.dlc.search.exact import solve_exactly
 from tests.dlc.checker import all_plans, brute_force, loss_of, replay
 from tests.dlc.problems import BOILERS, HEATERS, random_day, small_problem
 from tests.shared import shared_cases
@@ -74,7 +75,7 @@ def test_three_groups_keep_the_rules_and_come_near_the_optimum(seed):
 
 
 def test_exact_finds_what_the_default_misses(monkeypatch):
-    monkeypatch.setattr(search, "WIDTH", 1)
+    monkeypatch.setattr(methods, "WIDTH", 1)
     problems = [small_problem(seed, groups=3) for seed in range(12)]
     gains = [checked(p).loss_eur - checked(p, method="exact").loss_eur for p in problems]
     assert min(gains) > -1e-6
@@ -206,7 +207,7 @@ def test_a_cap_on_ten_days_is_spent_as_well_as_by_following_every_count(
     params = random_day("growing_rest", shape, seed, days=10)
     params["groups"] = [BOILERS | {"max_controls": cap}]
     found = checked(params)
-    monkeypatch.setattr("mosaik_flex.dlc.caps.SMALL_CAP", 1000)
+    monkeypatch.setattr("mosaik_flex.dlc.search.caps.SMALL_CAP", 1000)
     assert found.loss_eur <= 1.001 * plan(**params, beam_width=32).loss_eur
 
 
@@ -230,7 +231,7 @@ def test_by_priority_a_proof_for_the_last_group_does_not_hide_a_gap_of_the_first
     def first_runs_out(problem, members, limit_s):
         return solve_exactly(problem, members, 60 if members[0] else 0)
 
-    monkeypatch.setattr(search, "solve_exactly", first_runs_out)
+    monkeypatch.setattr(methods, "solve_exactly", first_runs_out)
     params = random_day("two_groups", "high", 0)
     params["groups"] = [HEATERS, BOILERS | {"max_controls": 0}]
     assert checked(params, method="exact", coordination="priority").gap > 0

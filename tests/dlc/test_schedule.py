@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from mosaik_flex.dlc.groups import tabulate_groups
-from mosaik_flex.dlc.outlook import means_between
+from mosaik_flex.dlc.kernels.series import means_between, price_change
+from mosaik_flex.dlc.kernels.state import energy_range
+from mosaik_flex.dlc.model import pose
 from mosaik_flex.dlc.parameters import PlanParameters
-from mosaik_flex.dlc.planning import pose
-from mosaik_flex.dlc.schedule import Schedule, market_cost
-from mosaik_flex.dlc.search import solve
-from mosaik_flex.dlc.state import energy_range
+from mosaik_flex.dlc.rolling.schedule import ControlSchedule, market_cost
+from mosaik_flex.dlc.search.groups import tabulate_groups
+from mosaik_flex.dlc.search.methods import solve
 from tests.dlc.checker import (
     added_power,
     check_rules,
@@ -33,7 +33,7 @@ class Midway:
         self.settings = PlanParameters.parse(self.params)
         self.point_min, self.now = self.params["time_point_min"], int(self.rng.integers(1, 6))
         self.groups = tabulate_groups(self.settings)
-        self.schedule = Schedule(self.groups)
+        self.schedule = ControlSchedule(self.groups)
         self.schedule.controls = solve(pose(self.settings, self.groups), self.settings).controls
         self.past = power_by_point(self.params, self.controls(), self.now)
 
@@ -120,7 +120,7 @@ def test_a_new_plan_is_the_best_continuation(groups, seed, method):
         settings.overload_mw[first:] * settings.settlement_min / 60,
         (settings.overload_price_eur_per_mwh[first:], settings.underload_price_eur_per_mwh[first:]),
         None,
-        lambda problem: solve(problem, settings).controls,
+        lambda problem: solve(problem, settings),
     )
     controls = sorted({*over, *midway.controls()})
     loss = replay(params, controls)
@@ -153,3 +153,11 @@ def test_means_equal_those_of_a_finer_series(seed):
     fine = np.pad(values.repeat(interval), (0, 50), "edge")
     expected = [fine[a:b].mean() for a, b in itertools.pairwise(edges)]
     assert means_between(values, interval / 4, edges / 4) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_change_of_prices_is_their_mean_distance_over_their_size(seed):
+    whole, new = np.random.default_rng(seed).normal(50, 60, (2, 12))
+    old = np.append(whole[seed:], np.full(seed, whole.mean()))
+    expected = np.abs(new - old).sum() / np.abs(old).sum()
+    assert price_change(whole[seed:], new, whole) == pytest.approx(expected)

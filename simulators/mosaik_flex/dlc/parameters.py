@@ -52,18 +52,32 @@ def for_length(value: T | dict[float, T], minutes: float) -> T:
 
 
 class Group(Parameters):
-    """Loads that are switched off together, or a generator."""
+    """Loads that are switched off together, or a generator.
+
+    A table by length has an entry for every length of a control in minutes: `{"15": 5, "20": 10}`.
+    """
 
     capacity_mw: PositiveFloat
+    """The load that a control takes off."""
     min_control_min: PositiveFloat
+    """The shortest control."""
     max_control_min: PositiveFloat
+    """The longest control."""
     rest_min: AmountByLength = 0.0
+    """From the end of a control to the start of the next. One value, or a table by length."""
     max_controls: NonNegativeInt | None = None
+    """The most controls in a count period. None is no cap."""
     control_cost_eur: NonNegativeFloat = 0.0
+    """The cost of each control."""
     payback_fraction: AmountByLength = 0.0
+    """The share of the curtailed energy that comes back after the control; 0 for a generator.
+    One value, or a table by length."""
     payback_shape: ShapeByLength = Field(default_factory=list)
+    """A weight for each time point of the payback. One list, or a table by length."""
     precharge_fraction: NonNegativeFloat = 0.0
+    """The share of the curtailed energy that is drawn before the control."""
     precharge_shape: list[NonNegativeFloat] = Field(default_factory=list)
+    """A weight for each time point of the pre-charging."""
 
     def lengths(self, point_min: float) -> range:
         """The lengths that a control may have, in time points."""
@@ -119,18 +133,34 @@ class Group(Parameters):
 
 
 class Settings(Parameters):
-    """The groups, the time grid and the method."""
+    """What `plan` and a `Controller` have in common."""
 
     groups: list[Group] = Field(min_length=1)
+    """The groups of loads, each a dict with the fields of `Group`."""
+    overload_price_eur_per_mwh: Varying
+    """What energy above the contracted level costs; 0 or more."""
+    underload_price_eur_per_mwh: Varying = 0.0
+    """The revenue lost on energy below the contracted level; 0 or more."""
     time_point_min: PositiveFloat = 5.0
+    """The grid on which controls start. All lengths are multiples of it."""
     settlement_min: PositiveFloat = 60.0
+    """The length of a settlement period, within which overload and underload cancel."""
     count_period_h: PositiveFloat | None = None
+    """`max_controls` holds anew after each such period from the start. None: it holds once."""
     method: Method = "default"
+    """A beam search, a proof by HiGHS, or a dynamic programme of the paper."""
     coordination: Literal["joint", "priority"] = "joint"
+    """`joint` plans all groups together, `priority` each around those before it in the list."""
     beam_width: PositiveInt | None = None
+    """The default method's plans for each time point and count of controls. None is 256, or 64
+    above four groups, and less if memory is short."""
     extra_wait_states: NonNegativeInt = 0
+    """How many time points before its period a control looks back (the paper's c), with
+    `reduced_wait_states` and `alternative_states`."""
     alternatives: PositiveInt = 10
+    """The plans that `alternative_states` keeps in each state."""
     time_limit_s: PositiveFloat = 60.0
+    """How long `exact` may search."""
 
     def points(self, minutes: float) -> int:
         return round(minutes / self.time_point_min)
@@ -164,20 +194,27 @@ class Settings(Parameters):
 
 class PlanParameters(Settings):
     overload_mw: Varying
-    overload_price_eur_per_mwh: Varying
-    underload_price_eur_per_mwh: Varying = 0.0
+    """The load less the contracted level. A list with a value for each settlement period, which
+    sets the horizon."""
 
 
 class ControllerParameters(Settings):
+    count_period_h: PositiveFloat | None = Field(
+        24.0, description=Settings.model_fields["count_period_h"].description
+    )
     overload_mw: Varying | None = None
+    """The load less the contracted level. The baseline is then its sum with `contracted_mw`."""
     load_mw: Varying | None = None
+    """The load without control, and so the baseline. Give it or `overload_mw`; with neither it
+    is 0."""
     contracted_mw: Varying = 0.0
-    overload_price_eur_per_mwh: Varying
-    underload_price_eur_per_mwh: Varying = 0.0
+    """The contracted level."""
     values_per: Literal["step", "period"] | None = None
-    count_period_h: PositiveFloat | None = 24.0
+    """Whether each value of a list stands for a `step` or a settlement `period`. None infers it."""
     horizon_h: PositiveFloat = 24.0
+    """How far a plan looks. It ends earlier where a series ends, or with the run if none does."""
     replan_h: PositiveFloat | None = None
+    """The longest time between two plans. None is half the horizon."""
 
     def faults(self) -> Iterator[str]:
         yield from super().faults()

@@ -10,11 +10,12 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.attributes import Attribute
 from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
-from mosaik_flex.dlc.controller import Controller, Orders
-from mosaik_flex.dlc.groups import Groups, tabulate_groups
-from mosaik_flex.dlc.outlook import Series, fit_to_run, lay_out
+from mosaik_flex.dlc.kernels.problem import Groups
+from mosaik_flex.dlc.kernels.state import MODES
 from mosaik_flex.dlc.parameters import ControllerParameters
-from mosaik_flex.dlc.state import MODES
+from mosaik_flex.dlc.rolling.controller import Controller, Orders
+from mosaik_flex.dlc.rolling.levels import Series, fit_to_run, lay_out
+from mosaik_flex.dlc.search.groups import tabulate_groups
 
 LOAD = Attribute("load[MW]", "in", "MW", "The load without control, from this step on", sum)
 CONTRACTED = Attribute("contracted[MW]", "in", "MW", "The contracted level, likewise", sum)
@@ -80,8 +81,7 @@ class Simulator(FlexibleSimulator):
         publish(AVOIDED, [c.ledger.loss_avoided_eur for c in controllers])
         publish(GROUPS, [_group_states(c) for c in controllers])
         publish(CONTROLS, [c.acting for c in controllers])
-        power, baseline, planned, least, most, bid = np.array(outcomes).T
-        return Delivery(power, baseline, planned, least, most, bid)
+        return Delivery(*np.array(outcomes).T)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         # There are no controllers before the first step.

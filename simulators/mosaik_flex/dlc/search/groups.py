@@ -1,38 +1,14 @@
-"""The groups' rules as arrays.
-
-All times are in time points. A control is a row (group, begin, option). It begins with its
-pre-charging, `lead` points before the load goes off, and its option stands for its length.
-"""
-
-from typing import NamedTuple
+"""The groups' rules as tables, within a limit on memory."""
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.memory import require_room
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.dlc.kernels.problem import UNLIMITED, Groups
 from mosaik_flex.dlc.parameters import Group, Settings, for_length
 
-UNLIMITED = 2**40
+MAX_BYTES = 10**9
 NO_CONTROLS: Ints = np.empty((0, 3), np.int64)
-
-
-class Groups(NamedTuple):
-    options: Ints
-    """By group: how many lengths a control may have."""
-    lead: Ints
-    max_controls: Ints
-    control_cost_eur: Floats
-    length: Ints
-    """By group and option, like the next three."""
-    busy: Ints
-    """From a control's begin to the earliest begin of the next."""
-    span: Ints
-    """From a control's begin to the end of its payback."""
-    energy_mwh: Floats
-    """The energy that a control has added to the load, 0, 1, ... points after its begin."""
-    count_points: int
-    """`max_controls` holds anew after so many points."""
 
 
 def tabulate_groups(settings: Settings) -> Groups:
@@ -40,7 +16,7 @@ def tabulate_groups(settings: Settings) -> Groups:
     lead = [len(group.precharge_shape) if group.precharge_fraction else 0 for group in groups]
     most = max((g.max_control_min - g.min_control_min) / point_min + 1 for g in groups)
     reach = max(lead) + max(g.max_control_min / point_min + _longest_payback(g) for g in groups)
-    require_room(8 * len(groups) * most * reach, "the table of the groups' controls")
+    require_memory(8 * len(groups) * most * reach, "the table of the groups' controls")
     shape = (len(groups), round(most))
     length, busy, span = (np.zeros(shape, np.int64) for _ in range(3))
     energy = np.zeros((*shape, round(reach) + 1))
@@ -92,28 +68,10 @@ def _power_mw(group: Group, points: int, point_min: float) -> Floats:
     return group.capacity_mw * np.concatenate([before, -np.ones(points), after])
 
 
-@kernel
-def energy_until(energy_mwh: Floats, g: int, option: int, age: float) -> float:
-    """The energy that a control has added `age` points after its begin, whole or not."""
-    last = energy_mwh.shape[2] - 1
-    if age <= 0:
-        return 0.0
-    if age >= last:
-        return energy_mwh[g, option, last]
-    whole = int(age)
-    before = energy_mwh[g, option, whole]
-    return before + (age - whole) * (energy_mwh[g, option, whole + 1] - before)
-
-
-@kernel
-def energy_between(energy_mwh: Floats, controls: Ints, edges: Floats) -> Floats:
-    """The energy that the controls add between each two edges."""
-    total = np.zeros(len(edges) - 1)
-    for i in range(len(controls)):
-        g, begin, option = controls[i, 0], controls[i, 1], controls[i, 2]
-        before = energy_until(energy_mwh, g, option, edges[0] - begin)
-        for p in range(len(total)):
-            after = energy_until(energy_mwh, g, option, edges[p + 1] - begin)
-            total[p] += after - before
-            before = after
-    return total
+def require_memory(size_bytes: float, what: str, cure: str = "") -> None:
+    if size_bytes > MAX_BYTES:
+        raise InputError(
+            f"The problem is too large for {what}: it may need {size_bytes / 1e9:,.1f} GB, and "
+            f"the limit is {MAX_BYTES / 1e9:g} GB. {cure}{' Or shorten' if cure else 'Shorten'} "
+            "the horizon, raise time_point_min or lower max_control_min."
+        )

@@ -9,32 +9,13 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.base.jit import kernel
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.core.profile import Profile
+from mosaik_flex.dlc.kernels.series import means_between
 from mosaik_flex.dlc.parameters import ControllerParameters
 
 _PRICES = ("overload_price_eur_per_mwh", "underload_price_eur_per_mwh")
 _PER_STEP = ("load_mw", "contracted_mw")
-
-
-@kernel
-def means_between(values: Floats, interval: float, edges: Floats) -> Floats:
-    """The mean between each two edges of values that last `interval` each. The last one holds."""
-    means, last = np.empty(len(edges) - 1), len(values) - 1
-    for i in range(len(means)):
-        since, until = edges[i] / interval, edges[i + 1] / interval
-        index, total = min(int(since), last), 0.0
-        if index == last or until <= index + 1:
-            means[i] = values[index]
-            continue
-        at = since
-        while at < until:
-            then = until if index == last else min(index + 1.0, until)
-            total += values[index] * (then - at)
-            at, index = then, index + 1
-        means[i] = total / (until - since)
-    return means
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Ints
-from mosaik_flex.dlc.memory import require_room
-from mosaik_flex.dlc.problem import Problem
+from mosaik_flex.dlc.kernels.problem import Problem
+from mosaik_flex.dlc.search.groups import require_memory
 
 # HiGHS keeps several copies of the matrix, its cuts and its tree.
 _BYTES_PER_ENTRY = 1000
@@ -29,7 +29,7 @@ def solve_exactly(problem: Problem, members: Ints, time_limit_s: float) -> Proof
     count, points, _, reach = problem.effect_mwh.shape
     allowed = np.isfinite(problem.cost_eur) & np.isin(np.arange(count), members)[:, None, None]
     entries = (allowed.sum(axis=1) * (problem.busy + reach + 1)).sum()
-    require_room(_BYTES_PER_ENTRY * float(entries), "method 'exact'", "Use the default method.")
+    require_memory(_BYTES_PER_ENTRY * float(entries), "method 'exact'", "Use the default method.")
     candidates = np.argwhere(allowed)
     g, t, option = candidates.T
     binaries, periods = len(candidates), len(problem.overload_mwh)
@@ -41,13 +41,10 @@ def solve_exactly(problem: Problem, members: Ints, time_limit_s: float) -> Proof
         return sparse.csr_array((data, (rows, at)), shape=(height, columns))
 
     touched = (problem.period[t, None] + np.arange(reach)).ravel()
-    balance = matrix(
-        touched, each.repeat(reach), -problem.effect_mwh[g, t, option].ravel(), periods
-    )
+    effect = matrix(touched, each.repeat(reach), problem.effect_mwh[g, t, option].ravel(), periods)
     p = np.arange(periods)
-    balance += matrix(p, binaries + p, 1.0, periods) - matrix(
-        p, binaries + periods + p, 1.0, periods
-    )
+    over, under = (matrix(p, first + p, 1.0, periods) for first in (binaries, binaries + periods))
+    balance = over - under - effect
     balance.eliminate_zeros()
 
     held = np.minimum(problem.busy[g, option], points - t)
@@ -67,9 +64,7 @@ def solve_exactly(problem: Problem, members: Ints, time_limit_s: float) -> Proof
 
     is_binary = np.arange(columns) < binaries
     result = milp(
-        np.concatenate(
-            [problem.cost_eur[allowed], problem.overload_price, problem.underload_price]
-        ),
+        np.hstack([problem.cost_eur[allowed], problem.overload_price, problem.underload_price]),
         integrality=is_binary,
         bounds=Bounds(0, np.where(is_binary, 1, np.inf)),
         constraints=[

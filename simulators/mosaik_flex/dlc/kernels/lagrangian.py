@@ -1,4 +1,4 @@
-"""An estimate of what the rest of the horizon will cost, to rank unfinished plans by.
+"""A Lagrangian bound on what the rest of the horizon will cost, to rank unfinished plans by.
 
 If each period's loss is replaced by a price on its load, the groups no longer interact, and a
 backward pass finds each one's best future. Any price from minus the underload price to the
@@ -11,14 +11,13 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.groups import UNLIMITED
-from mosaik_flex.dlc.problem import Problem, load_with, loss_of
+from mosaik_flex.dlc.kernels.problem import UNLIMITED, Problem
 
 _STEPS = 60
 _PATIENCE = 4
 
 
-class Guide(NamedTuple):
+class LagrangianBound(NamedTuple):
     price: Floats
     """By period."""
     ahead_eur: Floats
@@ -29,24 +28,11 @@ class Guide(NamedTuple):
     """No plan has a smaller loss."""
 
 
-NO_GUIDE = Guide(np.zeros(1), np.zeros((1, 1, 1)), np.zeros(1), 0.0)
-
-
-def find_guide(problem: Problem, members: Ints, controls: Ints) -> Guide:
-    """Start from a known plan of the members."""
-    caps = problem.max_controls[members]
-    shape = (len(members), len(problem.period) + 1, int(caps[caps < UNLIMITED].max(initial=0)) + 1)
-    overloaded = load_with(problem, controls) > 0
-    price = np.where(overloaded, problem.overload_price, -problem.underload_price)
-    ahead = np.zeros(shape)
-    bound = _ascend(problem, members, price, ahead, loss_of(problem, controls))
-    ahead[caps == UNLIMITED] = ahead[caps == UNLIMITED, :, :1]
-    idle = np.append((price * problem.overload_mwh)[::-1].cumsum()[::-1], 0.0)
-    return Guide(price, ahead, idle, bound)
+NO_BOUND = LagrangianBound(np.zeros(1), np.zeros((1, 1, 1)), np.zeros(1), 0.0)
 
 
 @kernel
-def _ascend(
+def ascend(
     problem: Problem, members: Ints, best_price: Floats, ahead: Floats, loss_eur: float
 ) -> float:
     """Polyak steps towards a known loss, with some momentum against zigzags."""

@@ -1,4 +1,4 @@
-"""Rolling operation of one controller: plan, deliver, settle, plan again."""
+"""One controller, step by step."""
 
 import math
 from functools import partial
@@ -8,17 +8,17 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
-from mosaik_flex.base.jit import kernel
 from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.dlc.groups import Groups, energy_between
-from mosaik_flex.dlc.ledger import Ledger
-from mosaik_flex.dlc.memory import require_room
-from mosaik_flex.dlc.outlook import Level, Series, means_between
+from mosaik_flex.dlc.kernels.problem import Groups, energy_between
+from mosaik_flex.dlc.kernels.series import means_between, price_change
+from mosaik_flex.dlc.kernels.state import Activity, energy_range, observe
 from mosaik_flex.dlc.parameters import ControllerParameters
-from mosaik_flex.dlc.schedule import Schedule, market_cost
-from mosaik_flex.dlc.search import MEDIUM, NARROW, solve
-from mosaik_flex.dlc.state import Activity, energy_range, observe
+from mosaik_flex.dlc.rolling.ledger import Ledger
+from mosaik_flex.dlc.rolling.levels import Level, Series
+from mosaik_flex.dlc.rolling.schedule import ControlSchedule, market_cost
+from mosaik_flex.dlc.search.groups import require_memory
+from mosaik_flex.dlc.search.methods import MEDIUM, NARROW, solve
 
 # The mean change of the forecast's prices, as a share of their size, that is worth a new plan.
 _PRICE_CHANGE = 0.2
@@ -74,7 +74,7 @@ class Controller:
         self.step_points = clock.step_s / (params.time_point_min * 60)
         self.point_h = params.time_point_min / 60
         self.period_points = params.points(params.settlement_min)
-        self.schedule = Schedule(groups)
+        self.schedule = ControlSchedule(groups)
         contracted = series["contracted_mw"]
         parts = [series["overload_mw"], contracted] if "overload_mw" in series else []
         self.load = Level([series["load_mw"]] if "load_mw" in series else parts)
@@ -155,7 +155,7 @@ class Controller:
         first, prices = self.planned_prices
         old = prices[step - first :]
         new = orders.forecast.price_eur_per_mwh[: max(len(old), self.due_step - step)]
-        return stale or _price_change(old, new, prices) > _PRICE_CHANGE
+        return stale or price_change(old, new, prices) > _PRICE_CHANGE
 
     def _overload_mw(self, edges: Floats) -> Floats:
         steps = np.round(edges / self.step_points, 7)
@@ -217,7 +217,7 @@ class Controller:
             self.due_step = step + self.replan_steps
         if now >= self.end or since >= self.run_end:
             return
-        require_room(64 * (until - since) * max(1, 1 / self.step_points), "the horizon")
+        require_memory(64 * (until - since) * max(1, 1 / self.step_points), "the horizon")
         edges = self._periods(since, until)
         ahead = edges.clip(min=since)
         overload = self._overload_mw(ahead) * np.diff(ahead) * self.point_h
@@ -227,15 +227,8 @@ class Controller:
             self.planned_prices = heard_at, forecast.price_eur_per_mwh
             self.planned_multiplier = orders.multiplier
             market = partial(self._market_cost, heard_at, forecast, orders.multiplier, edges[-1])
-        width = self._width(due, step)
-        self.schedule.replan(
-            now,
-            edges,
-            overload,
-            self._prices(edges),
-            market,
-            lambda problem: solve(problem, self.params, width).controls,
-        )
+        method = partial(solve, settings=self.params, width=self._width(due, step))
+        self.schedule.replan(now, edges, overload, self._prices(edges), market, method)
         self.plans += 1
 
     def _width(self, due: bool, step: int) -> int | None:
@@ -261,14 +254,3 @@ class Controller:
 
         slope = multiplier * means(forecast.slope_eur_per_mwh_per_mw) / (size * self.point_h)
         return market_cost(self.groups, origin, edges, means(forecast.price_eur_per_mwh), slope)
-
-
-@kernel
-def _price_change(old: Floats, new: Floats, whole: Floats) -> float:
-    """How far prices have moved, as a share of their size. `old` is what is left of `whole`."""
-    moved, size, mean = 0.0, 0.0, whole.mean()
-    for i in range(len(new)):
-        before = old[i] if i < len(old) else mean
-        moved += abs(new[i] - before)
-        size += abs(before)
-    return moved / max(size, 1e-9)

@@ -10,71 +10,12 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.labels import BUCKETS, Beam, Labels, Room, collect, extend, select
-from mosaik_flex.dlc.problem import Problem, controls_of, trace
-
-
-def _sizes(problem: Problem, beam: Beam) -> tuple[int, int, int]:
-    """The most stages that a label waits, the most labels alive, and the most nodes."""
-    _, points, options = problem.cost_eur.shape
-    members = len(beam.members)
-    ring = (int(problem.busy[beam.members].max()) + 1) * members + 1
-    return ring, ring * beam.total * (options + 1), points * members * beam.total + 2
-
-
-def beam_bytes(problem: Problem, beam: Beam) -> int:
-    """The most memory that a search can use."""
-    _, labels, nodes = _sizes(problem, beam)
-    return 8 * (labels * (6 + problem.effect_mwh.shape[3] + 2 * len(beam.members)) + 2 * nodes)
-
-
-def search_below(problem: Problem, beam: Beam) -> Ints | None:
-    """The best controls found for the beam's groups. None if none came under the ceiling."""
-    ring, most, nodes = _sizes(problem, beam)
-    members, reach = len(beam.members), problem.effect_mwh.shape[3]
-
-    def ints(*shape: int) -> Ints:
-        return np.empty(shape, np.int64)
-
-    labels = Labels(
-        closed_eur=np.empty(most),
-        load_mwh=np.empty((most, reach)),
-        free=ints(most, members),
-        counted=ints(most, members),
-        node=ints(most),
-        choice=ints(most),
-        link=ints(most),
-        heads=np.full(ring, -1),
-        spare=np.array([-1, 1]),
-    )
-    room = Room(
-        ids=ints(most),
-        rank=np.empty(most),
-        kept=ints(beam.total),
-        at_least=np.empty((beam.total, reach)),
-        at_most=np.empty((beam.total, reach)),
-        next_in_bucket=ints(beam.total),
-        first=ints(BUCKETS),
-        last=ints(BUCKETS),
-        size=ints(BUCKETS),
-        added=np.empty(reach),
-        later=np.empty(reach),
-    )
-    reachable = np.stack([_bound_future(problem, beam.members, sign) for sign in (-1.0, 1.0)])
-    parent, choice = ints(nodes), ints(nodes)
-    node = _search(problem, beam, labels, room, reachable, parent, choice)
-    return None if node < 0 else controls_of(problem, trace(parent, choice, node))
-
-
-def search_beam(problem: Problem, beam: Beam) -> Ints:
-    """Like `search_below`, for a beam without a ceiling."""
-    controls = search_below(problem, beam)
-    assert controls is not None
-    return controls
+from mosaik_flex.dlc.kernels.labels import Beam, Labels, Workspace, collect, extend, select
+from mosaik_flex.dlc.kernels.problem import Problem
 
 
 @kernel
-def _bound_future(problem: Problem, members: Ints, sign: float) -> Floats:
+def bound_future(problem: Problem, members: Ints, sign: float) -> Floats:
     """The most (sign 1) or least (-1) that controls from a time point on add to its periods.
 
     By member, time point and period from that of the time point.
@@ -100,16 +41,16 @@ def _bound_future(problem: Problem, members: Ints, sign: float) -> Floats:
 
 
 @kernel
-def _search(
+def run_beam(
     problem: Problem,
     beam: Beam,
     labels: Labels,
-    room: Room,
+    work: Workspace,
     reachable: Floats,
     parent: Ints,
     choice: Ints,
 ) -> int:
-    """Fill the tree of plans, and return the node of the best, or -1 if all were hopeless."""
+    """Fill the tree of plans, and return the node of the best, or -1 if all were pruned."""
     members, stages = len(beam.members), len(problem.period) * len(beam.members)
     labels.closed_eur[0], labels.node[0], labels.choice[0], labels.link[0] = 0.0, 0, -1, -1
     for w in range(labels.load_mwh.shape[1]):
@@ -128,19 +69,19 @@ def _search(
             for m in range(members):
                 future[0, w] += reachable[0, m, t, w]
                 future[1, w] += reachable[1, m, t, w]
-        arrived = collect(problem, beam, labels, room, stage, future)
-        order = np.argsort(room.rank[:arrived])
-        kept = select(problem, beam, labels, room, problem.period[t], order, future)
+        arrived = collect(problem, beam, labels, work, stage, future)
+        order = np.argsort(work.rank[:arrived])
+        kept = select(problem, beam, labels, work, problem.period[t], order, future)
         for k in range(kept):
-            label = room.kept[k]
+            label = work.kept[k]
             if labels.choice[label] >= 0:
                 parent[nodes], choice[nodes] = labels.node[label], labels.choice[label]
                 labels.node[label] = nodes
                 nodes += 1
-        extend(problem, beam, labels, room, stage, kept, future, reachable)
+        extend(problem, beam, labels, work, stage, kept, future, reachable)
         for i in range(arrived):
-            labels.link[room.ids[i]] = labels.spare[0]
-            labels.spare[0] = room.ids[i]
+            labels.link[work.ids[i]] = labels.spare[0]
+            labels.spare[0] = work.ids[i]
     best = label = labels.heads[stages % len(labels.heads)]
     if best < 0:
         return -1

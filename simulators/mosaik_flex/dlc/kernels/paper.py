@@ -11,12 +11,10 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.memory import require_room
-from mosaik_flex.dlc.parameters import Settings
-from mosaik_flex.dlc.problem import Problem, controls_of, period_loss, tie_weight, trace
+from mosaik_flex.dlc.kernels.problem import Problem, period_loss, tie_weight
 
 
-class _Table(NamedTuple):
+class StateTable(NamedTuple):
     """By time point, number of controls and alternative, the best first."""
 
     loss_eur: Floats
@@ -25,43 +23,15 @@ class _Table(NamedTuple):
     """The control that the plan adds to the one in `node`, or -1."""
 
 
-class _Tree(NamedTuple):
+class PlanTree(NamedTuple):
     parent: Ints
     choice: Ints
     extended_at: Ints
     """The last time point at which the plan was extended."""
 
 
-def search_states(problem: Problem, g: int, settings: Settings) -> Ints:
-    """The controls that one of the paper's methods finds for a group."""
-    points, longest_day = len(problem.period), np.bincount(problem.day[g] - problem.day[g, 0]).max()
-    possible = problem.used[g] + longest_day // problem.busy[g].min() + 1
-    counts = int(min(problem.max_controls[g], possible)) + 1
-    alternatives = settings.alternatives if settings.method == "alternative_states" else 1
-    shape = (points + 1, counts, alternatives)
-    cells = (points + 1) * counts * alternatives
-    require_room(48 * cells, f"method {settings.method!r}", "Lower max_controls or alternatives.")
-    table = _Table(np.full(shape, np.inf), np.zeros(shape, np.int64), np.full(shape, -1))
-    tree = _Tree(
-        np.zeros(cells + 1, np.int64), np.zeros(cells + 1, np.int64), np.full(cells + 1, -1)
-    )
-    node = _search(problem, g, _wait_states(problem, settings), table, tree)
-    return controls_of(problem, trace(tree.parent, tree.choice, node))
-
-
-def _wait_states(problem: Problem, settings: Settings) -> Ints:
-    """How many time points a control looks back, by its begin."""
-    period = problem.period
-    if settings.method == "two_states":
-        return np.zeros_like(period)
-    if settings.method == "wait_states":
-        return np.full_like(period, min(settings.points(settings.settlement_min) - 1, len(period)))
-    into_period = np.arange(len(period)) - np.searchsorted(period, period)
-    return into_period + min(settings.extra_wait_states, len(period))
-
-
 @kernel
-def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -> int:
+def fill_states(problem: Problem, g: int, waits: Ints, table: StateTable, tree: PlanTree) -> int:
     """Fill the tree of plans, and return the node of the best. Losses count from no control."""
     points, (_, counts, alternatives) = len(problem.period), table.node.shape
     loss, node, choice, day = table.loss_eur, table.node, table.choice, problem.day
@@ -95,11 +65,9 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
         if t != forced:
             same_day = t + 1 == points or day[g, t + 1] == day[g, t]
             for count in range(counts):
+                kept = count if same_day else 0
                 for a in range(alternatives):
-                    kept = count if same_day else 0
-                    _offer(
-                        loss, node, choice, t + 1, kept, loss[t, count, a], node[t, count, a], none
-                    )
+                    _offer(table, t + 1, kept, loss[t, count, a], node[t, count, a], none)
     best = 0
     for count in range(counts):
         if loss[points, count, 0] < loss[points, best, 0]:
@@ -108,7 +76,7 @@ def _search(problem: Problem, g: int, waits: Ints, table: _Table, tree: _Tree) -
 
 
 @kernel
-def _open_load(problem: Problem, g: int, tree: _Tree, plan: int, t: int, load: Floats) -> None:
+def _open_load(problem: Problem, g: int, tree: PlanTree, plan: int, t: int, load: Floats) -> None:
     """Fill `load` with the overload that a plan leaves from the period of `t` on."""
     _, points, options, reach = problem.effect_mwh.shape
     p = problem.period[t]
@@ -128,7 +96,7 @@ def _open_load(problem: Problem, g: int, tree: _Tree, plan: int, t: int, load: F
 def _extend(
     problem: Problem,
     g: int,
-    table: _Table,
+    table: StateTable,
     t: int,
     count: int,
     plan: int,
@@ -150,14 +118,13 @@ def _extend(
         kept = count if same_day else 0
         if total < table.loss_eur[ready, kept, -1]:
             added = (g * points + t) * options + option
-            _offer(table.loss_eur, table.node, table.choice, ready, kept, total, plan, added)
+            _offer(table, ready, kept, total, plan, added)
 
 
 @kernel
-def _offer(
-    loss: Floats, node: Ints, choice: Ints, t: int, count: int, total: float, plan: int, added: int
-) -> None:
+def _offer(table: StateTable, t: int, count: int, total: float, plan: int, added: int) -> None:
     """Sort a plan into its cell, if it is among the best."""
+    loss, node, choice = table
     a = loss.shape[2] - 1
     if not total < loss[t, count, a]:
         return

@@ -6,14 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import kernel_with
-from mosaik_flex.dlc.groups import UNLIMITED
-from mosaik_flex.dlc.guide import NO_GUIDE, Guide
-from mosaik_flex.dlc.problem import Problem, period_loss, tie_weight
+from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.dlc.kernels.lagrangian import NO_BOUND, LagrangianBound
+from mosaik_flex.dlc.kernels.problem import UNLIMITED, Problem, period_loss, tie_weight
 
 BUCKETS = 251
-# The kernels allocate nothing, and counting references to their arrays would outweigh their work.
-_IN_PLACE = {"_nrt": False, "no_cfunc_wrapper": True}
 
 
 class Beam(NamedTuple):
@@ -23,20 +20,21 @@ class Beam(NamedTuple):
     """The most labels that a stage keeps with the same numbers of controls."""
     total: int
     """The most that it keeps in all."""
-    shadow_price: Floats
-    """By member: what using up a control is taken to cost, in ranking labels."""
-    kinds: int = BUCKETS
+    multiplier_eur: Floats
+    """By member: the Lagrange multiplier of its cap, which ranking adds for each control."""
+    distinct: int = BUCKETS
     """The most different numbers of controls among the labels that a stage keeps."""
-    guide: Guide = NO_GUIDE
-    trust: float = 0.0
-    """The weight in a label's rank of the guide's bound. The rest goes to its loss as it stands."""
-    ceiling_eur: float = math.inf
-    """A label whose bound is higher cannot beat a known plan."""
+    lagrangian: LagrangianBound = NO_BOUND
+    bound_weight: float = 0.0
+    """The weight in a label's rank of the Lagrangian bound. The rest goes to its loss so far."""
+    incumbent_eur: float = math.inf
+    """The loss of the best known plan. A label whose bound is higher is pruned."""
     spread_eur: float = math.inf
     """The most by which a kept label ranks behind the best of its stage."""
-    blur_eur: float = 0.0
-    """A label is dropped for one that is nearly as good, which leaves room for different ones."""
-    blur_points: int = 0
+    dominance_eur: float = 0.0
+    """The dominance tolerance: a label is dropped for one that is at most this much worse."""
+    dominance_points: int = 0
+    """Likewise for one whose groups are free at most so many time points later."""
 
 
 class Labels(NamedTuple):
@@ -58,7 +56,7 @@ class Labels(NamedTuple):
     """The first label that was released, and the first that was never used."""
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Working space for the labels of one stage."""
 
     ids: Ints
@@ -78,43 +76,49 @@ class Room(NamedTuple):
     """By period: what later controls would add if they suited it best."""
 
 
-@kernel_with(**_IN_PLACE)
+@kernel_with(**IN_PLACE)
 def collect(
-    problem: Problem, beam: Beam, labels: Labels, room: Room, stage: int, future: Floats
+    problem: Problem, beam: Beam, labels: Labels, work: Workspace, stage: int, future: Floats
 ) -> int:
-    """Take a stage's labels out of the ring and rank them. Hopeless ones rank at infinity."""
+    """Take a stage's labels out of the ring and rank them. Pruned ones rank at infinity."""
     over, under, load = problem.overload_price, problem.underload_price, labels.load_mwh
-    price, ahead, members = beam.guide.price, beam.guide.ahead_eur, len(beam.members)
+    price, ahead, members = beam.lagrangian.price, beam.lagrangian.ahead_eur, len(beam.members)
     p, slot = problem.period[stage // members], stage % len(labels.heads)
     label, arrived = labels.heads[slot], 0
     labels.heads[slot] = -1
     while label >= 0:
         rank = labels.closed_eur[label]
         for m in range(members):
-            rank += beam.shadow_price[m] * labels.counted[label, m]
-            if beam.trust > 0:
+            rank += beam.multiplier_eur[m] * labels.counted[label, m]
+            if beam.bound_weight > 0:
                 used = min(labels.counted[label, m], ahead.shape[2] - 1)
                 rank += ahead[m, labels.free[label, m], used]
         bound = rank
         for w in range(load.shape[1]):
             rank += period_loss(load[label, w], over[p + w], under[p + w])
-            if beam.trust > 0:
-                # What later controls would best add. The guide has priced it already.
+            if beam.bound_weight > 0:
+                # What later controls would best add. The bound has priced it already.
                 added = min(max(-load[label, w], future[0, w]), future[1, w])
                 bound += period_loss(load[label, w] + added, over[p + w], under[p + w])
                 bound -= price[p + w] * added
-        if beam.trust > 0:
-            hopeless = bound + beam.guide.idle_eur[p + load.shape[1]] > beam.ceiling_eur
-            rank = np.inf if hopeless else rank + beam.trust * (bound - rank)
-        room.ids[arrived], room.rank[arrived] = label, rank
+        if beam.bound_weight > 0:
+            pruned = bound + beam.lagrangian.idle_eur[p + load.shape[1]] > beam.incumbent_eur
+            rank = np.inf if pruned else rank + beam.bound_weight * (bound - rank)
+        work.ids[arrived], work.rank[arrived] = label, rank
         arrived += 1
         label = labels.link[label]
     return arrived
 
 
-@kernel_with(**_IN_PLACE)
+@kernel_with(**IN_PLACE)
 def select(
-    problem: Problem, beam: Beam, labels: Labels, room: Room, p: int, order: Ints, future: Floats
+    problem: Problem,
+    beam: Beam,
+    labels: Labels,
+    work: Workspace,
+    p: int,
+    order: Ints,
+    future: Floats,
 ) -> int:
     """Keep the best labels that no other with the same numbers of controls dominates.
 
@@ -123,46 +127,45 @@ def select(
     """
     over, under = problem.overload_price, problem.underload_price
     closed, load, free, count = labels.closed_eur, labels.load_mwh, labels.free, labels.counted
-    at_least, at_most, first, size = room.at_least, room.at_most, room.first, room.size
+    at_least, at_most, first, size = work.at_least, work.at_most, work.first, work.size
     members, reach = len(beam.members), load.shape[1]
     for bucket in range(BUCKETS):
         size[bucket] = 0
-    kept = kinds = 0
+    kept = distinct = 0
     for i in order:
-        if room.rank[i] == np.inf or room.rank[i] > room.rank[order[0]] + beam.spread_eur:
+        if work.rank[i] == np.inf or work.rank[i] > work.rank[order[0]] + beam.spread_eur:
             break
-        label, bucket = room.ids[i], 0
+        label, bucket = work.ids[i], 0
         for m in range(members):
             bucket = (bucket * 16 + count[label, m]) % BUCKETS
-        if size[bucket] == beam.width or (size[bucket] == 0 and kinds == beam.kinds):
+        if size[bucket] == beam.width or (size[bucket] == 0 and distinct == beam.distinct):
             continue
         for w in range(reach):
-            at_least[kept, w] = period_loss(
-                load[label, w] + future[0, w], over[p + w], under[p + w]
-            )
-            at_most[kept, w] = period_loss(load[label, w] + future[1, w], over[p + w], under[p + w])
+            least, most = load[label, w] + future[0, w], load[label, w] + future[1, w]
+            at_least[kept, w] = period_loss(least, over[p + w], under[p + w])
+            at_most[kept, w] = period_loss(most, over[p + w], under[p + w])
         k = first[bucket] if size[bucket] else -1
         while k >= 0:
-            rival = room.kept[k]
+            rival = work.kept[k]
             excess = closed[rival] - closed[label]
             for w in range(reach):
                 excess += max(at_least[k, w] - at_least[kept, w], at_most[k, w] - at_most[kept, w])
-            if excess <= 0.01 * problem.tie_eur + beam.blur_eur:
+            if excess <= 0.01 * problem.tie_eur + beam.dominance_eur:
                 as_free = True
                 for m in range(members):
-                    as_free &= free[rival, m] <= free[label, m] + beam.blur_points
+                    as_free &= free[rival, m] <= free[label, m] + beam.dominance_points
                     as_free &= count[rival, m] <= count[label, m]
                 if as_free:
                     break
-            k = room.next_in_bucket[k]
+            k = work.next_in_bucket[k]
         if k >= 0:
             continue
         if size[bucket] == 0:
             first[bucket] = kept
-            kinds += 1
+            distinct += 1
         else:
-            room.next_in_bucket[room.last[bucket]] = kept
-        room.kept[kept], room.next_in_bucket[kept], room.last[bucket] = label, -1, kept
+            work.next_in_bucket[work.last[bucket]] = kept
+        work.kept[kept], work.next_in_bucket[kept], work.last[bucket] = label, -1, kept
         size[bucket] += 1
         kept += 1
         if kept == beam.total:
@@ -170,12 +173,12 @@ def select(
     return kept
 
 
-@kernel_with(**_IN_PLACE)
+@kernel_with(**IN_PLACE)
 def extend(
     problem: Problem,
     beam: Beam,
     labels: Labels,
-    room: Room,
+    work: Workspace,
     stage: int,
     kept: int,
     future: Floats,
@@ -183,12 +186,12 @@ def extend(
 ) -> None:
     """Let each kept label wait, and begin each control that could pay."""
     over, under, effect = problem.overload_price, problem.underload_price, problem.effect_mwh
-    period, day, overload, team = problem.period, problem.day, problem.overload_mwh, beam.members
+    period, day, overload, block = problem.period, problem.day, problem.overload_mwh, beam.members
     closed, load, free, count, node, choice, link, heads, spare = labels
-    ids, added, later = room.kept, room.added, room.later
+    ids, added, later = work.kept, work.added, work.later
     _, points, options, reach = effect.shape
-    t, member = divmod(stage, len(team))
-    g, p, here = team[member], period[t], stage % len(heads)
+    t, member = divmod(stage, len(block))
+    g, p, here = block[member], period[t], stage % len(heads)
     forced, cap = problem.forced[g] == t, problem.max_controls[g]
     # Option -1 is to wait.
     for option in range(0 if forced else -1, options):
@@ -228,7 +231,7 @@ def extend(
                 child = spare[1]
                 spare[1] += 1
             then, turn = points, 0
-            for m in range(len(team)):
+            for m in range(len(block)):
                 free[child, m] = ready if m == member else free[label, m]
                 count[child, m] = count[label, m]
                 if free[child, m] < then:
@@ -243,7 +246,7 @@ def extend(
                 else:
                     load[child, w - closing] = value
             closed[child], node[child], choice[child] = total, node[label], chosen
-            slot = here + then * len(team) + turn - stage
+            slot = here + then * len(block) + turn - stage
             if slot >= len(heads):
                 slot -= len(heads)
             link[child], heads[slot] = heads[slot], child

@@ -3,47 +3,57 @@
 import math
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Ints
-from mosaik_flex.dlc.beam import beam_bytes, search_below
-from mosaik_flex.dlc.caps import KINDS, SMALL_CAP, find_charge, search_one, uncapped
-from mosaik_flex.dlc.exact import solve_exactly
-from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED
-from mosaik_flex.dlc.guide import find_guide
-from mosaik_flex.dlc.labels import Beam
-from mosaik_flex.dlc.memory import MAX_BYTES, require_room
-from mosaik_flex.dlc.paper import search_states
+from mosaik_flex.dlc.kernels.labels import Beam
+from mosaik_flex.dlc.kernels.problem import UNLIMITED, Problem
 from mosaik_flex.dlc.parameters import Settings
-from mosaik_flex.dlc.problem import Problem, given, loss_by_period, loss_of, rank_of
+from mosaik_flex.dlc.search.beam import beam_bytes, find_bound, search_below
+from mosaik_flex.dlc.search.caps import (
+    DISTINCT_COUNTS,
+    SMALL_CAP,
+    find_multiplier,
+    search_one,
+    uncapped,
+)
+from mosaik_flex.dlc.search.exact import solve_exactly
+from mosaik_flex.dlc.search.groups import MAX_BYTES, NO_CONTROLS, require_memory
+from mosaik_flex.dlc.search.paper import search_states
+from mosaik_flex.dlc.search.problem import given, loss_by_period, loss_of, rank_of
 
 WIDTH = 256
 MEDIUM = 64
 NARROW = 4
-_TEAM = 4
+_BLOCK = 4
 """Up to so many groups are searched all at once. More are searched in pairs."""
 _ROUNDS = 4
 _DAY_PERIODS, _DAY_POINTS = 24, 288
 """The passes were tuned on horizons of this size."""
-_GUIDE_CELLS = 10**6
-"""The most time points times counts for which a guide follows a large cap count by count."""
+_BOUND_CELLS = 10**6
+"""The most time points times counts for which the bound follows a large cap count by count."""
 
 
-class _Pass(NamedTuple):
-    """A search over several groups. Sizes are multiples of the width."""
+class _BeamPass(NamedTuple):
+    """One search over several groups. See `Beam`; sizes are multiples of the method's width."""
 
     width: float
     total: float
-    trust: float
-    blur: float
+    bound_weight: float
+    dominance_share: float
     """As a share of the saving in a day."""
-    blur_points: int
+    dominance_points: int
 
 
-# The first looks at many kinds of plan. Its loss is the ceiling of the second, which is sharp.
-_PASSES = (_Pass(0.375, 6, 0.7, 0.003, 2), _Pass(0.75, 3, 1.0, 0.0005, 0))
+# A coarse pass keeps diverse plans, and gives the incumbent for a fine one. The values were tuned
+# on the random days of tests/dlc/problems.py with seeds below 5000.
+_PASSES = (
+    _BeamPass(width=0.375, total=6, bound_weight=0.7, dominance_share=0.003, dominance_points=2),
+    _BeamPass(width=0.75, total=3, bound_weight=1.0, dominance_share=0.0005, dominance_points=0),
+)
 
 Planner = Callable[[Problem, int], Ints]
 """Plans one group."""
@@ -62,89 +72,84 @@ def solve(problem: Problem, settings: Settings, width: int | None = None) -> Sol
     if settings.method == "default":
         return Solution(search(problem, joint, width or settings.beam_width))
 
-    def planner(rest: Problem, g: int) -> Ints:
-        return search_states(rest, g, settings)
-
+    planner = partial(search_states, settings=settings)
     controls = _by_priority(problem, planner)
-    return Solution(_take_turns(problem, planner, controls) if joint else controls)
+    return Solution(_coordinate_descent(problem, planner, controls) if joint else controls)
 
 
 def search(problem: Problem, joint: bool, width: int | None = None) -> Ints:
     """The default method."""
     count = len(problem.forced)
-    teams = _teams(count) if joint else []
-    width = _fit(problem, len(teams[0]) if teams else 1, width)
-
-    def planner(rest: Problem, g: int) -> Ints:
-        return search_one(rest, g, width)
-
-    if not teams:
+    blocks = _blocks(count) if joint else []
+    width = _fit(problem, len(blocks[0]) if blocks else 1, width)
+    planner = partial(search_one, width=width)
+    if not blocks:
         return _by_priority(problem, planner)
-    controls = _by_priority(problem, lambda rest, g: search_one(rest, g, min(width, NARROW)))
-    for team in teams:
-        controls = _search_team(problem, controls, team, width)
-    return _take_turns(problem, planner, controls)
+    controls = _by_priority(problem, partial(search_one, width=min(width, NARROW)))
+    for block in blocks:
+        controls = _search_block(problem, controls, block, width)
+    return _coordinate_descent(problem, planner, controls)
 
 
-def _teams(count: int) -> list[list[int]]:
-    if count <= _TEAM:
+def _blocks(count: int) -> list[list[int]]:
+    if count <= _BLOCK:
         return [list(range(count))] if count > 1 else []
     # Each group with the next only, so that the time grows linearly with the groups.
     return [[g, (g + 1) % count] for g in range(count)]
 
 
-def _fit(problem: Problem, team: int, width: int | None) -> int:
+def _fit(problem: Problem, block: int, width: int | None) -> int:
     """Refuse a width that does not fit into memory. Narrow the default one first."""
-    members = np.argsort(-problem.busy.max(axis=1))[:team]
+    members = np.argsort(-problem.busy.max(axis=1))[:block]
 
     def size(width: int) -> int:
-        return beam_bytes(problem, Beam(members, width, width * (SMALL_CAP + 1), np.zeros(team)))
+        return beam_bytes(problem, Beam(members, width, width * (SMALL_CAP + 1), np.zeros(block)))
 
     if width is None:
         # Pairs are a rough way to plan many groups, which a wider search does not mend.
-        width = MEDIUM if 1 < team < len(problem.forced) else WIDTH
+        width = MEDIUM if 1 < block < len(problem.forced) else WIDTH
         while width > 1 and size(width) > MAX_BYTES:
             width //= 2
-    require_room(size(width), "the default method", "Lower beam_width." if width > 1 else "")
+    require_memory(size(width), "the default method", "Lower beam_width." if width > 1 else "")
     return width
 
 
-def _search_team(problem: Problem, controls: Ints, team: list[int], width: int) -> Ints:
-    others = _without(controls, team)
-    rest, own, members = given(problem, others), _of(controls, team), np.array(team)
-    large = [g for g in team if SMALL_CAP < problem.max_controls[g] < UNLIMITED]
-    charge = np.zeros(len(problem.forced))
+def _search_block(problem: Problem, controls: Ints, block: list[int], width: int) -> Ints:
+    others = _without(controls, block)
+    rest, own, members = given(problem, others), _of(controls, block), np.array(block)
+    large = [g for g in block if SMALL_CAP < problem.max_controls[g] < UNLIMITED]
+    multiplier = np.zeros(len(problem.forced))
     for g in large:
-        charge[g] = find_charge(given(rest, _without(own, [g])), g).eur
-    relaxed = uncapped(rest, large)._replace(cost_eur=rest.cost_eur + charge[:, None, None])
-    guide = find_guide(relaxed, members, own)
+        multiplier[g] = find_multiplier(given(rest, _without(own, [g])), g).eur
+    relaxed = uncapped(rest, large)._replace(cost_eur=rest.cost_eur + multiplier[:, None, None])
+    lagrangian = find_bound(relaxed, members, own)
     cells = len(rest.period) * int(rest.max_controls[large].max(initial=0))
     share = _share_of_a_day(rest, own)
     for one in _PASSES:
-        if one is _PASSES[-1] and charge.any() and cells <= _GUIDE_CELLS:
-            # Charges and counts mislead on different days, so each guides one pass.
-            guide, charge = find_guide(rest, members, own), np.zeros_like(charge)
+        if one is _PASSES[-1] and multiplier.any() and cells <= _BOUND_CELLS:
+            # Multipliers and counts mislead on different days, so each bounds one pass.
+            lagrangian, multiplier = find_bound(rest, members, own), np.zeros_like(multiplier)
         loss = rank_of(rest, own)
         beam = Beam(
             members,
             math.ceil(one.width * width),
             math.ceil(one.total * width),
-            charge[members],
-            guide=guide,
-            trust=one.trust,
-            # With charges, the guide's figure is no bound.
-            ceiling_eur=math.inf if charge.any() else loss + problem.tie_eur,
-            blur_eur=one.blur * share * abs(loss_of(rest, NO_CONTROLS) - loss),
-            blur_points=one.blur_points,
+            multiplier[members],
+            lagrangian=lagrangian,
+            bound_weight=one.bound_weight,
+            # With multipliers on the caps, the Lagrangian value is no bound.
+            incumbent_eur=math.inf if multiplier.any() else loss + problem.tie_eur,
+            dominance_eur=one.dominance_share * share * abs(loss_of(rest, NO_CONTROLS) - loss),
+            dominance_points=one.dominance_points,
         )
-        if share < 1 and not charge.any():
-            # The ceiling's slack grows with the horizon, until it prunes nothing.
-            slack = share * max(loss - guide.bound_eur, 0.0)
-            beam = beam._replace(spread_eur=slack + beam.blur_eur)
+        if share < 1 and not multiplier.any():
+            # The gap to the incumbent grows with the horizon, until it prunes nothing.
+            slack = share * max(loss - lagrangian.bound_eur, 0.0)
+            beam = beam._replace(spread_eur=slack + beam.dominance_eur)
         if large:
-            beam = beam._replace(kinds=KINDS * len(team))
+            beam = beam._replace(distinct=DISTINCT_COUNTS * len(block))
         if (new := search_below(rest, beam)) is not None:
-            own = _replace(rest, own, team, new)
+            own = _replace(rest, own, block, new)
     return np.concatenate([others, own])
 
 
@@ -179,7 +184,7 @@ def _by_priority(problem: Problem, planner: Planner) -> Ints:
     return controls
 
 
-def _take_turns(problem: Problem, planner: Planner, controls: Ints) -> Ints:
+def _coordinate_descent(problem: Problem, planner: Planner, controls: Ints) -> Ints:
     """Replan each group around the others, until none finds anything better."""
     count, settled = len(problem.forced), 0
     for turn in range(_ROUNDS * count if count > 1 else 0):

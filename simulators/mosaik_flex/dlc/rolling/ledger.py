@@ -1,6 +1,6 @@
 """The settlement of what a controller has delivered."""
 
-from mosaik_flex.dlc.problem import period_loss
+from mosaik_flex.dlc.kernels.problem import period_loss
 
 
 class Ledger:

@@ -6,13 +6,13 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.groups import Groups, energy_until
+from mosaik_flex.dlc.kernels.problem import Groups, energy_added, energy_until
 
 MODES = ("idle", "precharging", "controlled", "resting")
 _IDLE, _PRECHARGING, _CONTROLLED, _RESTING = range(len(MODES))
 
 
-class Carry(NamedTuple):
+class InitialState(NamedTuple):
     """What the past leaves to a new plan."""
 
     settled: np.ndarray
@@ -42,7 +42,7 @@ class Activity(NamedTuple):
 
 
 @kernel
-def carry_over(groups: Groups, controls: Ints, now: int) -> Carry:
+def initial_state(groups: Groups, controls: Ints, now: int) -> InitialState:
     """The state at the time point `now`. Controls that begin from then on are only plans."""
     count = len(groups.lead)
     settled = np.zeros(len(controls), np.bool_)
@@ -62,7 +62,7 @@ def carry_over(groups: Groups, controls: Ints, now: int) -> Carry:
         following = running[g] if running[g] >= 0 else now
         if settled[i] and _day(groups, g, controls[i, 1]) == _day(groups, g, following):
             used[g] += 1
-    return Carry(settled, running, free, used)
+    return InitialState(settled, running, free, used)
 
 
 @kernel
@@ -110,34 +110,25 @@ def energy_range(
 ) -> tuple[float, float, float]:
     """The least, the planned and the most energy that controls can add in a coming interval."""
     now, end = int(np.ceil(since)), int(np.ceil(until))
-    carry = carry_over(groups, controls, now)
+    state = initial_state(groups, controls, now)
     settled = planned = 0.0
     for i in range(len(controls)):
-        added = _added(
-            groups.energy_mwh, controls[i, 0], controls[i, 1], controls[i, 2], since, until
-        )
+        g, begin, option = controls[i, 0], controls[i, 1], controls[i, 2]
+        added = energy_added(groups.energy_mwh, g, begin, option, since, until)
         planned += added
-        if carry.settled[i]:
+        if state.settled[i]:
             settled += added
     least = most = settled
     for g in range(len(groups.lead)):
-        least -= _extreme(groups, carry, g, since, until, now, end, -1.0)
-        most += _extreme(groups, carry, g, since, until, now, end, 1.0)
+        least -= _extreme(groups, state, g, since, until, now, end, -1.0)
+        most += _extreme(groups, state, g, since, until, now, end, 1.0)
     return least, planned, most
-
-
-@kernel
-def _added(
-    energy_mwh: Floats, g: int, begin: int, option: int, since: float, until: float
-) -> float:
-    after = energy_until(energy_mwh, g, option, until - begin)
-    return after - energy_until(energy_mwh, g, option, since - begin)
 
 
 @kernel
 def _extreme(
     groups: Groups,
-    carry: Carry,
+    state: InitialState,
     g: int,
     since: float,
     until: float,
@@ -157,11 +148,11 @@ def _extreme(
             for option in range(groups.options[g] if left > 0 else 0):
                 ready = min(t + busy[g, option], end)
                 later = best[ready - now, left - 1 if _day(groups, g, ready) == today else enough]
-                value = max(value, sign * _added(energy, g, t, option, since, until) + later)
+                value = max(value, sign * energy_added(energy, g, t, option, since, until) + later)
             best[t - now, left] = value
-    begin, left = carry.running[g], cap - carry.used[g]
+    begin, left = state.running[g], cap - state.used[g]
     if begin < 0:
-        ready = min(carry.free[g], end)
+        ready = min(state.free[g], end)
         same_day = _day(groups, g, ready) == _day(groups, g, now)
         return best[ready - now, min(left, enough) if same_day else enough]
     value = -np.inf
@@ -170,5 +161,5 @@ def _extreme(
             ready = min(begin + busy[g, option], end)
             same_day = _day(groups, g, ready) == _day(groups, g, begin)
             later = best[ready - now, min(left - 1, enough) if same_day else enough]
-            value = max(value, sign * _added(energy, g, begin, option, since, until) + later)
+            value = max(value, sign * energy_added(energy, g, begin, option, since, until) + later)
     return value

@@ -6,17 +6,18 @@ from collections.abc import Callable
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.dlc.groups import NO_CONTROLS, UNLIMITED, Groups, energy_between
-from mosaik_flex.dlc.problem import Problem, build_problem, overrunning, rank_of, tabulate_effects
-from mosaik_flex.dlc.search import MEDIUM, search
-from mosaik_flex.dlc.state import Carry, carry_over, energy_range
+from mosaik_flex.dlc.kernels.problem import UNLIMITED, Groups, Problem, energy_between
+from mosaik_flex.dlc.kernels.state import InitialState, energy_range, initial_state
+from mosaik_flex.dlc.search.groups import NO_CONTROLS
+from mosaik_flex.dlc.search.methods import MEDIUM, Solution, search
+from mosaik_flex.dlc.search.problem import build_problem, overrunning, rank_of, tabulate_effects
 
 TOLERANCE_MWH = 1e-9
 # How much worse it is to cross a limit than to stay as far short of it.
 _BREACH = 1e5
 
 
-class Schedule:
+class ControlSchedule:
     """Times are in time points from the start of the run."""
 
     def __init__(self, groups: Groups) -> None:
@@ -30,15 +31,15 @@ class Schedule:
         overload_mwh: Floats,
         prices: tuple[Floats, Floats],
         market: Callable[[int], Floats] | None,
-        solve: Callable[[Problem], Ints],
+        solve: Callable[[Problem], Solution],
     ) -> None:
         """Plan the periods between `edges` anew, and keep the old plan if that is no worse.
 
         `market` gives a further cost for each control that begins from its argument on.
         """
         self._forget(edges[0], now)
-        carry = carry_over(self.groups, self.controls, now)
-        origin, problem = self._pose(carry, now, edges, overload_mwh, *prices)
+        state = initial_state(self.groups, self.controls, now)
+        origin, problem = self._pose(state, now, edges, overload_mwh, *prices)
         if market is not None:
             problem.cost_eur[:] += market(origin)
         late = overrunning(self.groups, problem, edges[-1] - origin)
@@ -47,10 +48,11 @@ class Schedule:
             if begin >= 0 and np.isinf(problem.cost_eur[g, begin, ~late[g, begin]]).all():
                 late[g, begin] = False
         problem.cost_eur[late] = np.inf
-        old, new = self.controls[~carry.settled] - (0, origin, 0), solve(problem)
+        shift = np.array([0, origin, 0])
+        old, new = self.controls[~state.settled] - shift, solve(problem).controls
         fits = (old[:, 1] < len(problem.period)).all()
         if not fits or rank_of(problem, new) < rank_of(problem, old):
-            self._adopt(carry, origin, new)
+            self.controls = np.concatenate([self.controls[state.settled], new + shift])
 
     def steer(self, since: float, until: float, wish: float, floor: float, limit: float) -> bool:
         """Bring the energy added in an interval as near to `wish` as the rules and bounds allow.
@@ -64,14 +66,14 @@ class Schedule:
         if abs(wish - planned) <= TOLERANCE_MWH:
             return False
         now, edges, kept = math.ceil(since), np.array([since, until]), self.controls
-        carry = carry_over(self.groups, kept, now)
+        state = initial_state(self.groups, kept, now)
 
         def nearest(target: float, above: float, below: float) -> tuple[float, Ints]:
             costs = np.array([-target]), np.array([above]), np.array([below])
-            origin, problem = self._pose(carry, now, edges, *costs)
+            origin, problem = self._pose(state, now, edges, *costs)
             problem.cost_eur[np.isfinite(problem.cost_eur)] = 0.0
             new = search(problem, True, MEDIUM) + np.array([0, origin, 0])
-            controls = np.concatenate([kept[carry.settled], new])
+            controls = np.concatenate([kept[state.settled], new])
             return energy_between(self.groups.energy_mwh, controls, edges)[0], controls
 
         def misses(energy: float) -> tuple[int, ...]:
@@ -87,25 +89,17 @@ class Schedule:
         return self.controls is not kept
 
     def _pose(
-        self,
-        carry: Carry,
-        now: int,
-        edges: Floats,
-        overload_mwh: Floats,
-        overload_price: Floats,
-        underload_price: Floats,
+        self, state: InitialState, now: int, edges: Floats, overload_mwh: Floats, *prices: Floats
     ) -> tuple[int, Problem]:
         """The problem that the past leaves, and the time at which its time points begin."""
-        groups, running = self.groups, carry.running
+        groups, running = self.groups, state.running
         origin = int(running[running >= 0].min(initial=now))
-        settled = energy_between(groups.energy_mwh, self.controls[carry.settled], edges)
-        problem = build_problem(
-            groups, origin, edges, overload_mwh + settled, overload_price, underload_price
-        )
+        settled = energy_between(groups.energy_mwh, self.controls[state.settled], edges)
+        problem = build_problem(groups, origin, edges, overload_mwh + settled, *prices)
         for g, begin in enumerate(running.tolist()):
             cost = problem.cost_eur[g]
             allowed = np.where(begin + groups.length[g] >= now, cost[0], np.inf)
-            cost[: carry.free[g] - origin] = np.inf
+            cost[: state.free[g] - origin] = np.inf
             if begin >= 0:
                 cost[begin - origin] = allowed
                 problem.forced[g] = begin - origin
@@ -113,13 +107,8 @@ class Schedule:
             problem.day[g] = problem.day[g].clip(
                 min=((begin if begin >= 0 else now) + groups.lead[g]) // groups.count_points
             )
-        problem.used[:] = carry.used
+        problem.used[:] = state.used
         return origin, problem
-
-    def _adopt(self, carry: Carry, origin: int, new: Ints) -> None:
-        self.controls = np.concatenate(
-            [self.controls[carry.settled], new + np.array([0, origin, 0])]
-        )
 
     def _forget(self, since: float, now: int) -> None:
         """Drop the controls that neither act after `since` nor count any more."""

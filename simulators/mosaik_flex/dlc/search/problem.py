@@ -1,45 +1,16 @@
-"""One planning problem, in the form that all methods take."""
-
-from typing import NamedTuple
+"""Build a planning problem, and evaluate plans for it."""
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.base.jit import kernel
-from mosaik_flex.dlc.groups import Groups, energy_until
-from mosaik_flex.dlc.memory import require_room
+from mosaik_flex.dlc.kernels.problem import Groups, Problem, fill_effects, tie_weight
+from mosaik_flex.dlc.search.groups import require_memory
 
 # Times the size of the loss: far above rounding errors, and far below any real difference.
 _TIE = 1e-12
 # HiGHS takes 1e20 for infinite.
 _MAX_LOSS_EUR = 1e18
-
-
-class Problem(NamedTuple):
-    """Time points count from 0. The arrays by period end with free ones beyond the horizon."""
-
-    overload_mwh: Floats
-    """By period, without the controls still to be planned."""
-    overload_price: Floats
-    underload_price: Floats
-    period: Ints
-    """By time point."""
-    effect_mwh: Floats
-    """By group, begin and option: what a control adds in its first period and the next ones."""
-    cost_eur: Floats
-    """By group, begin and option. Infinite where no such control is allowed."""
-    busy: Ints
-    """By group and option."""
-    day: Ints
-    """By group and begin: the count period in which a control counts."""
-    max_controls: Ints
-    used: Ints
-    """By group: the controls already counted in the first count period."""
-    forced: Ints
-    """By group: the time point at which a control must begin, or -1."""
-    tie_eur: float
-    """What beginning one point earlier costs, so that of equal plans the later one wins."""
 
 
 def build_problem(
@@ -90,37 +61,22 @@ def tabulate_effects(groups: Groups, origin: int, edges: Floats) -> tuple[Ints, 
     points = int(np.ceil(edges[-1])) - origin
     longest = int(groups.span.max())
     rough = min(len(edges), longest * len(edges) / max(edges[-1] - edges[0], 1) + 2)
-    require_room(8.0 * groups.span.size * points * (rough + 4), "the table of all controls")
+    require_memory(8.0 * groups.span.size * points * (rough + 4), "the table of all controls")
     begins = origin + np.arange(points)
     first = np.maximum(np.searchsorted(edges, begins, side="right") - 1, 0)
     ends = np.minimum(np.searchsorted(edges, begins + longest), len(edges) - 1)
     shape = (len(groups.options), points, groups.span.shape[1], int((ends - first).max(initial=1)))
     effect = np.zeros(shape)
-    _fill_effects(groups.energy_mwh, edges - origin, first, effect)
+    fill_effects(groups.energy_mwh, edges - origin, first, effect)
     return first, effect
-
-
-@kernel
-def _fill_effects(energy_mwh: Floats, edges: Floats, first: Ints, effect: Floats) -> None:
-    count, points, options, reach = effect.shape
-    for g in range(count):
-        for t in range(points):
-            for option in range(options):
-                before = energy_until(energy_mwh, g, option, edges[first[t]] - t)
-                for w in range(min(reach, len(edges) - 1 - first[t])):
-                    after = energy_until(energy_mwh, g, option, edges[first[t] + w + 1] - t)
-                    effect[g, t, option, w] = after - before
-                    before = after
 
 
 def load_with(problem: Problem, controls: Ints) -> Floats:
     """The overload of each period, with these controls."""
     g, t, option = controls.T
     periods = problem.period[t, None] + np.arange(problem.effect_mwh.shape[3])
-    added = problem.effect_mwh[g, t, option]
-    return problem.overload_mwh + np.bincount(
-        periods.ravel(), added.ravel(), len(problem.overload_mwh)
-    )
+    added = problem.effect_mwh[g, t, option].ravel()
+    return problem.overload_mwh + np.bincount(periods.ravel(), added, len(problem.overload_mwh))
 
 
 def given(problem: Problem, controls: Ints) -> Problem:
@@ -145,31 +101,11 @@ def rank_of(problem: Problem, controls: Ints) -> float:
     return loss_of(problem, controls) + problem.tie_eur * ties
 
 
-@kernel
-def tie_weight(points: int, options: int, begin: int, option: int) -> float:
-    """Prefer no control to one, a later to an earlier, and then a shorter to a longer."""
-    return points - begin + 0.5 * option / options
-
-
-@kernel
-def period_loss(load_mwh: float, overload_price: float, underload_price: float) -> float:
-    return max(load_mwh * overload_price, -load_mwh * underload_price)
-
-
-@kernel
-def trace(parent: Ints, choice: Ints, node: int) -> Ints:
-    """The choices on the way from the root, node 0, to `node`, the last one first."""
-    count, walker = 0, node
-    while walker > 0:
-        count += 1
-        walker = parent[walker]
-    choices = np.empty(count, np.int64)
-    for i in range(count):
-        choices[i] = choice[node]
+def controls_of(problem: Problem, parent: Ints, choice: Ints, node: int) -> Ints:
+    """The plan at a node of a search tree, whose choices are flat indices of `cost_eur`."""
+    choices = []
+    while node > 0:
+        choices.append(choice[node])
         node = parent[node]
-    return choices
-
-
-def controls_of(problem: Problem, choices: Ints) -> Ints:
-    """The controls at these flat indices of `cost_eur`."""
-    return np.column_stack(np.unravel_index(np.sort(choices), problem.cost_eur.shape))
+    flat = np.array(sorted(choices), np.int64)
+    return np.column_stack(np.unravel_index(flat, problem.cost_eur.shape))

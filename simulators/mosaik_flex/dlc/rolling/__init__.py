@@ -1,0 +1,1 @@
+"""Rolling operation: plan, deliver, settle, plan again."""
