@@ -31,6 +31,7 @@ nav:
       - architecture.md
   - Validation:
       - benchmarks.md
+      - validation/dlc.md
       - validation/ev_bill.md
   # tests/manual/hooks.py adds the Python API.
 

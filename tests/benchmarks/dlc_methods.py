@@ -1,4 +1,4 @@
-"""The table of loss against time in docs/validation/dlc.md, and the figures on the paper's findings.
+"""Loss against time of each method, and the paper's findings, for docs/validation/dlc.md.
 
 python -m tests.benchmarks.dlc_methods
 """
