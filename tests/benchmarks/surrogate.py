@@ -56,7 +56,7 @@ def main():
         model, (states, demand) = load(name), days(name, PROFILES)
         ours = best_seconds(partial(model.generate, states, demand, seed=0))
         plain = seconds_one_at_a_time(Twin(model), states, demand)
-        layers = (*model._core.classifier, *model._core.estimator)
+        layers = (*model._arrays.classifier, *model._arrays.estimator)
         # Neither biases nor the steps that are taken back count as work.
         flops = 2 * demand.size * sum(layer[:, :, :-1].size for layer in layers)
         print(

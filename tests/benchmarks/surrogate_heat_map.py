@@ -1,6 +1,9 @@
-"""The paper's heat map of profiles: python -m tests.benchmarks.surrogate_heat_map PICTURE.png
+"""The paper's heat map of profiles.
 
-Needs the household in ../shared/data, and Chromium on PATH or named by CHROMIUM.
+    python -m tests.benchmarks.surrogate_heat_map HOUSEHOLD.csv PICTURE.png
+
+HOUSEHOLD.csv is the CREST demand model's output that Förderer and Schmeck published with their
+paper (doi:10.1186/s42162-019-0077-z). Needs Chromium on PATH or named by CHROMIUM.
 """
 
 import os
@@ -12,7 +15,6 @@ from playwright.sync_api import sync_playwright
 from plotly.subplots import make_subplots
 
 from mosaik_flex.surrogate import load
-from tests.shared import SHARED
 from tests.surrogate import replay
 
 NAME, PROFILES = "bess_chp_hwt", 1000
@@ -22,9 +24,9 @@ SIZE = {"width": 900, "height": 360}
 EDGES_KW = np.linspace(-2, 1, 31)
 
 
-def feasible_profiles():
+def feasible_profiles(household):
     """The power of the surrogate's feasible winter profiles, and of those of uniform choice."""
-    winter = replay.household_demand(SHARED / "data/crest_household.csv")[0]
+    winter = replay.household_demand(household)[0]
     heat = winter[np.arange(96), np.random.default_rng(0).integers(15, size=96)]
     model, states, demand = load(NAME), np.tile(STATE, (PROFILES, 1)), np.tile(heat, (PROFILES, 1))
     for label, actions in (
@@ -55,8 +57,8 @@ def heat_maps(profiles):
     return figure.update_layout(coloraxis=colours, margin=margin, **SIZE)
 
 
-def main(picture):
-    profiles = dict(feasible_profiles())
+def main(household, picture):
+    profiles = dict(feasible_profiles(household))
     print(*profiles, sep="\n")
     with sync_playwright() as playwright:
         program = os.environ.get("CHROMIUM") or shutil.which("chromium")
@@ -67,6 +69,6 @@ def main(picture):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    if len(sys.argv) != 3:
         sys.exit(__doc__)
-    main(sys.argv[1])
+    main(*sys.argv[1:])

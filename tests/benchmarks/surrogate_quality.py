@@ -1,13 +1,18 @@
-"""The paper's table, and search against an exact DP: python -m tests.benchmarks.surrogate_quality
+"""The paper's table, and search against an exact DP.
 
-Needs the household and SMARD's prices of 2024 in ../shared/data.
+    python -m tests.benchmarks.surrogate_quality HOUSEHOLD.csv PRICES.csv
+
+HOUSEHOLD.csv is the CREST demand model's output that Förderer and Schmeck published with their
+paper (doi:10.1186/s42162-019-0077-z). PRICES.csv is the German export of the hourly day-ahead
+prices of 2024 from Bundesnetzagentur's SMARD.de.
 """
+
+import sys
 
 import numpy as np
 
 from mosaik_flex.series import read_series
 from mosaik_flex.surrogate import load
-from tests.shared import SHARED
 from tests.surrogate import replay
 
 DAYS = 1000
@@ -51,8 +56,7 @@ def print_variety(seasons):
         )
 
 
-def print_savings():
-    path = SHARED / "data/series/smard_prices_2024_de.csv"
+def print_savings(path):
     hourly = read_series(path, "Deutschland/Luxemburg").values.reshape(-1, 24)
     days = hourly[12::30].repeat(4, axis=1)
     best = np.concatenate([replay.least_battery_cost(prices, CHARGES) for prices in days])
@@ -69,12 +73,14 @@ def print_savings():
         )
 
 
-def main():
-    seasons = replay.household_demand(SHARED / "data/crest_household.csv")
+def main(household, prices):
+    seasons = replay.household_demand(household)
     print_table(seasons)
     print_variety(seasons)
-    print_savings()
+    print_savings(prices)
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])

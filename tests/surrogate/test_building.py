@@ -6,7 +6,8 @@ import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.coupling import connect_market
-from mosaik_flex.surrogate import dispatch_kernels, load
+from mosaik_flex.surrogate import load
+from mosaik_flex.surrogate.kernels import dispatch
 from tests.surrogate import replay
 from tests.worlds import Bench
 
@@ -193,15 +194,15 @@ def test_another_step_than_the_models_is_refused():
 def test_the_dispatch_kernels_agree_with_their_twins():
     rng = np.random.default_rng(0)
     power, feasible = rng.integers(-4, 5, 9).astype(float), rng.random((500, 9)) < 0.3
-    wish, floor, limit = rng.integers(-10, 11, (3, 500)) / 2
+    setpoint, floor, limit = rng.integers(-10, 11, (3, 500)) / 2
     planned = rng.integers(9, size=500)
     picked, (lowest, highest) = planned.copy(), np.empty((2, 500))
-    dispatch_kernels.pick(feasible, power, wish, floor, limit, picked)
-    dispatch_kernels.span(feasible, power, planned, lowest, highest)
+    dispatch.pick(feasible, power, setpoint, floor, limit, picked)
+    dispatch.span(feasible, power, planned, lowest, highest)
     for row in range(500):
         choices = np.flatnonzero(feasible[row]) if feasible[row].any() else planned[row : row + 1]
         kw = power[choices]
-        faults = (kw - limit[row]).clip(0), (floor[row] - kw).clip(0), abs(kw - wish[row])
+        faults = (kw - limit[row]).clip(0), (floor[row] - kw).clip(0), abs(kw - setpoint[row])
         assert (
             picked[row] == min(zip(*faults, abs(choices - planned[row]), choices, strict=True))[-1]
         )

@@ -169,7 +169,7 @@ def test_dwell_times_and_profiles_may_be_long():
 def test_generation_and_search_ignore_the_stored_description():
     model, (states, demand) = load("bess_chp_hwt"), days("bess_chp_hwt", 4, seed=11)
     mappings = model._mappings.model_copy(update={"devices": None})
-    blind = Surrogate(mappings, model._core.classifier, model._core.estimator)
+    blind = Surrogate(mappings, model._arrays.classifier, model._arrays.estimator)
     for make in (
         lambda m: m.generate(states, demand, seed=0),
         lambda m: m.cheapest(states, np.sin(np.arange(96)), demand, beam_width=16),
@@ -182,14 +182,15 @@ def test_the_model_imports_nothing_of_the_true_devices():
         source = Path(import_module(f"mosaik_flex.surrogate.{module}").__file__).read_text()
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("mosaik_flex.surrogate"):
-                inner = node.module.split(".")[2:] or [alias.name for alias in node.names]
-                for name in set(inner) - seen:
-                    seen = reached(name, seen | {name})
+                inner = node.module.split(".")[2:]
+                for alias in node.names if inner in ([], ["kernels"]) else [None]:
+                    name = ".".join([*inner, alias.name] if alias else inner)
+                    seen = seen if name in seen else reached(name, seen | {name})
         return seen
 
-    true_devices = {"devices", "device_kernels"}
+    true_devices = {"devices", "kernels.equations"}
     assert not true_devices & reached("model", set())
-    assert true_devices <= reached("fleet", set())
+    assert true_devices <= reached("simulator", set())
 
 
 @each_model
@@ -197,11 +198,11 @@ def test_the_model_imports_nothing_of_the_true_devices():
 def test_the_rules_are_in_the_weights_and_not_in_the_mappings(name, stack):
     """The classifier is made to allow everything, or the estimator to see no change."""
     model, (states, demand) = load(name), days(name, 200, seed=12)
-    last = getattr(model._core, stack).last
+    last = getattr(model._arrays, stack).last
     last[:] = 0
     if stack == "classifier":
         last[:, 0, -1] = 1000
-        starts = model._core.runs["start_network"]
+        starts = model._arrays.runs["start_network"]
         last[starts[starts >= 0], 0, -1] = -1000
         assert (model.rate(states) >= 0.95).all()
     actions = model.generate(states, demand, seed=0, step_back=False).actions

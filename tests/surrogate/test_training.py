@@ -41,7 +41,7 @@ def test_a_small_battery_model_learns_and_its_seed_decides(tmp_path, capsys):
 def test_only_a_poor_model_gets_advice():
     model, devices = load("bess"), Devices(CONFIGURATIONS["bess"])
     assert "--rounds" not in "".join(report_on_devices(model, devices, seed=0))
-    model._core.estimator.last[:] *= 0.9
+    model._arrays.estimator.last[:] *= 0.9
     assert "Raise --rounds" in "".join(report_on_devices(model, devices, seed=0))
 
 

@@ -16,7 +16,7 @@ def forward(networks, features):
 
 class Twin:
     def __init__(self, model):
-        self.mappings, self.core = model._mappings, model._core
+        self.mappings, self.arrays = model._mappings, model._arrays
         self.elements = self.mappings.elements
 
     def features(self, state, buffer=0.0):
@@ -29,7 +29,7 @@ class Twin:
         return values
 
     def rate(self, state, buffer=0.0):
-        outputs = iter(forward(self.core.classifier, np.float32(self.features(state, buffer))))
+        outputs = iter(forward(self.arrays.classifier, np.float32(self.features(state, buffer))))
         logits = []
         for run in self.mappings.runs:
             actions = np.arange(run.first, run.last + 1)
@@ -47,8 +47,8 @@ class Twin:
     def estimate(self, state, action, demand_kw):
         demand = self.mappings.demand
         scaled = 2 * (demand_kw - demand.low) / (demand.high - demand.low) - 1 if demand else -1
-        features = np.float32([*self.features(state), scaled, *self.core.action_features[action]])
-        changes = iter(forward(self.core.estimator, features))
+        features = np.float32([*self.features(state), scaled, *self.arrays.action_features[action]])
+        changes = iter(forward(self.arrays.estimator, features))
         after = []
         for element, value in zip(self.elements, state, strict=True):
             if element.moves:

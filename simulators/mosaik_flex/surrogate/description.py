@@ -11,13 +11,19 @@ from mosaik_flex.base.parameters import Parameters
 
 class Battery(Parameters):
     capacity_kwh: float = Field(default=1.0, gt=0)
+    """Usable capacity."""
     power_kw: float = Field(default=1.0, gt=0)
+    """Highest power, charging or discharging."""
     actions: int = Field(default=201, ge=3, le=1001)
+    """The number of evenly spaced power levels. Odd, so that one is idle."""
     charge_efficiency: float = Field(default=0.94, gt=0, le=1)
+    """The share of the power drawn that is stored."""
     discharge_efficiency: float = Field(default=0.94, gt=0, le=1)
+    """The share of the energy taken out that is delivered."""
     base_loss_w: float = Field(default=0.0, ge=0)
+    """Standing loss in W."""
     loss_when_full_w: float = Field(default=0.0, ge=0)
-    """On top of the base loss, in proportion to the charge."""
+    """Further loss in W when full, in proportion to the charge."""
 
     @field_validator("actions")
     @classmethod
@@ -29,13 +35,21 @@ class Battery(Parameters):
 
 class Chp(Parameters):
     electric_kw: float = Field(default=1.0, gt=0)
+    """Electric output while it runs."""
     thermal_kw: float = Field(default=1.0, gt=0)
+    """Heat output while it runs."""
     ramp_s: float = Field(default=120.0, ge=0)
+    """How long the heat ramps on starting and stopping."""
     tank_kwh: float = Field(default=3.0, gt=0)
+    """Capacity of the hot water tank."""
     base_loss_w: float = Field(default=11.58, ge=0)
+    """The tank's standing loss in W."""
     loss_when_full_w: float = Field(default=4.6, ge=0)
+    """Further loss in W when full, in proportion to the charge."""
     max_heat_demand_kw: float = Field(default=None, gt=0, validate_default=True)
+    """The highest heat demand to train on. By default 1.5 x `thermal_kw`."""
     longest_minimum_steps: int = Field(default=4, ge=1, le=96)
+    """The most that `min_off_steps` and `min_on_steps` may be."""
 
     @field_validator("max_heat_demand_kw", mode="before")
     @classmethod
@@ -45,8 +59,11 @@ class Chp(Parameters):
 
 class Description(Parameters):
     step_s: float = Field(default=900.0, ge=1)
+    """The length of a step."""
     battery: Battery | None = None
+    """A battery."""
     chp: Chp | None = None
+    """A combined heat and power plant with a hot water tank."""
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.surrogate import device_kernels
 from mosaik_flex.surrogate.description import Battery, Chp, Description
-from mosaik_flex.surrogate.device_kernels import Flags, Plant
+from mosaik_flex.surrogate.kernels import equations
+from mosaik_flex.surrogate.kernels.equations import DeviceArrays
+from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.mappings import Element
 
 
@@ -22,7 +23,7 @@ class Devices:
             half = battery.actions // 2
             self.power_kw = np.arange(-half, half + 1) / half * battery.power_kw
             self.elements += (Element(name="charge", low=0, high=1, default=0.5),)
-        self._plant = _plant(description, self.power_kw)
+        self._device_arrays = _device_arrays(description, self.power_kw)
         if chp:
             self.power_kw = np.concatenate([self.power_kw, self.power_kw - chp.electric_kw])
             self.elements += _chp_elements(chp.longest_minimum_steps)
@@ -34,14 +35,17 @@ class Devices:
     def feasible(self, states: Floats) -> Flags:
         """Which actions each state allows."""
         feasible = np.empty((len(states), len(self.power_kw)), np.bool_)
-        device_kernels.mark_feasible(self._plant, np.ascontiguousarray(states), feasible)
+        equations.mark_feasible(self._device_arrays, np.ascontiguousarray(states), feasible)
         return feasible
 
     def step(self, states: Floats, actions: Ints, heat_demand_kw: Floats) -> Floats:
         """The next states. A store that runs empty or over ends below 0 or above 1."""
         after = np.array(states, np.float64, order="C")
-        device_kernels.advance(
-            self._plant, after, np.array(actions, np.int64), np.array(heat_demand_kw, np.float64)
+        equations.advance(
+            self._device_arrays,
+            after,
+            np.array(actions, np.int64),
+            np.array(heat_demand_kw, np.float64),
         )
         return after
 
@@ -58,12 +62,12 @@ def _chp_elements(longest: int) -> tuple[Element, ...]:
     )
 
 
-def _plant(description: Description, battery_kw: Floats) -> Plant:
+def _device_arrays(description: Description, battery_kw: Floats) -> DeviceArrays:
     battery, chp = description.battery or Battery(), description.chp or Chp()
     hours = description.step_s / 3600
     charge_per_kw, tank_per_kw = hours / battery.capacity_kwh, hours / chp.tank_kwh
     share = np.where(battery_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
-    return Plant(
+    return DeviceArrays(
         battery_gain=battery_kw * share * charge_per_kw if description.battery else np.empty(0),
         battery_base_loss=battery.base_loss_w / 1000 * charge_per_kw,
         battery_relative_loss=battery.loss_when_full_w / 1000 * charge_per_kw,

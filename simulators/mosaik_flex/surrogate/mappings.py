@@ -56,25 +56,25 @@ class Element(Parameters):
 
 
 class Run(Parameters):
-    """Neighbouring actions of which each state allows an unbroken stretch, or none.
+    """Neighbouring actions of which each state allows an unbroken interval, or none.
 
     The classifier has up to three networks for a run: whether it is open at all, and where the
-    stretch begins and ends. A network that would give a constant is left out.
+    interval begins and ends. A network that would give a constant is left out.
     """
 
     first: int
     last: int
     gated: bool
     latest_start: int
-    """No stretch began later, so the first actions are all that its beginning can rule out."""
+    """No interval began later, so the first actions are all that its beginning can rule out."""
     earliest_end: int
     steepness: float = Field(default=1.0, gt=0)
-    """How much a rating's logit rises with each action inside the stretch."""
+    """How much a rating's logit rises with each action inside the interval."""
 
     @model_validator(mode="after")
-    def _holds_its_stretches(self) -> Self:
+    def _holds_its_intervals(self) -> Self:
         if not all(self.first <= x <= self.last for x in (self.latest_start, self.earliest_end)):
-            raise ValueError("its stretches lie outside it.")
+            raise ValueError("its intervals lie outside it.")
         return self
 
     @property

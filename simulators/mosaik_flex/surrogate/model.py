@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.limits import MAX_STEPS
-from mosaik_flex.surrogate import arguments, generation_kernels, network_kernels, search_kernels
-from mosaik_flex.surrogate.generation_kernels import Task
+from mosaik_flex.surrogate import arguments
+from mosaik_flex.surrogate.kernels import beam, generation, networks
+from mosaik_flex.surrogate.kernels.beam import Costs
+from mosaik_flex.surrogate.kernels.generation import Task
+from mosaik_flex.surrogate.kernels.networks import Flags, Networks, Singles
+from mosaik_flex.surrogate.layout import model_arrays
 from mosaik_flex.surrogate.mappings import Mappings
-from mosaik_flex.surrogate.network_kernels import Flags, Networks, Singles
-from mosaik_flex.surrogate.search_kernels import Costs
 from mosaik_flex.surrogate.storage import find_model, read_model, write_model
-from mosaik_flex.surrogate.tables import build_core
 
 THRESHOLD = 0.95
 MAX_BEAM_WIDTH = 65_536
@@ -32,6 +33,7 @@ class Profiles:
     """One row for each profile, one column for each step."""
 
     actions: Ints
+    """Indices into the model's `power_kw`."""
     power_kw: Floats
     """Consumption is positive."""
     dead_end: Flags
@@ -41,22 +43,31 @@ class Profiles:
 class Surrogate:
     """The networks of one building and their mappings. `load` gives one.
 
-    `states` is a table with one state in each row, one state as a list, or one as a dict by name.
+    In each step a classifier rates every action, one is chosen, and a state estimator predicts the
+    next state.
+
     A series is a number, a list with one value a step, or a table with one row for each profile.
+    A state or an input outside `ranges` raises `InputError`.
+
+    References
+    ----------
+    K. Förderer and H. Schmeck, "State-based load profile generation for modeling energetic
+    flexibility", Energy Informatics 2 (Suppl 1), 18, 2019.
     """
 
     def __init__(self, mappings: Mappings, classifier: Networks, estimator: Networks) -> None:
         self._mappings = mappings
-        self._core = build_core(mappings, classifier, estimator)
+        self._arrays = model_arrays(mappings, classifier, estimator)
 
     @property
     def step_s(self) -> float:
+        """The length of a step in seconds."""
         return self._mappings.step_s
 
     @property
     def power_kw(self) -> Floats:
         """The action mapping: each action's power. Consumption is positive."""
-        return self._core.power_kw.copy()
+        return self._arrays.power_kw.copy()
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -65,20 +76,48 @@ class Surrogate:
         return {e.name: (e.low, np.inf if e.kind == "counter" else e.high) for e in elements if e}
 
     def rate(self, states: States, *, buffer: float = 0.0) -> Singles:
-        """The classifier's ratings from 0 to 1, with shape (states, actions)."""
+        """Rate how surely each action is feasible in each state.
+
+        Parameters
+        ----------
+        states : array_like or dict
+            A table with one state in each row, one state as a list, or one as a dict by name.
+        buffer : float
+            Raises `soc_min` and lowers `soc_max` by this much, for the classifier alone.
+
+        Returns
+        -------
+        ndarray
+            Ratings from 0 to 1, with shape (states, actions).
+        """
         table = arguments.checked_states(self._mappings, states)
         buffer = arguments.checked_buffer(self._mappings, table, buffer)
-        ratings = np.empty((len(table), len(self._core.power_kw)), np.float32)
-        network_kernels.rate_all(self._core, table, buffer, ratings)
+        ratings = np.empty((len(table), len(self._arrays.power_kw)), np.float32)
+        networks.rate_all(self._arrays, table, buffer, ratings)
         return ratings
 
     def estimate(
         self, states: States, actions: ArrayLike, heat_demand_kw: ArrayLike | None = None
     ) -> Floats:
-        """The states one step later, with one action and one demand for each state or for all."""
+        """Estimate the states one step later: next = state + network(state, action, inputs).
+
+        Parameters
+        ----------
+        states : array_like or dict
+            A table with one state in each row, one state as a list, or one as a dict by name.
+        actions : array_like
+            Indices into `power_kw`: one for each state, or one for all.
+        heat_demand_kw : array_like, optional
+            The heat demand of a model that has one, in kW.
+
+        Returns
+        -------
+        ndarray
+            One state in each row, clipped to the trained range.
+        """
         table = arguments.checked_states(self._mappings, states)
         chosen = arguments.numbers(actions, "actions").ravel()
-        count = len(self._core.power_kw)
+        count = len(self._arrays.power_kw)
         wrong = (chosen < 0) | (chosen >= count) | (chosen % 1 != 0)
         if wrong.any():
             raise InputError(
@@ -88,7 +127,7 @@ class Surrogate:
         rows = _rows("states", None, states=table, actions=chosen, heat_demand_kw=demand)
         after = np.broadcast_to(table, (rows, table.shape[1])).copy()
         chosen, demand = np.broadcast_to(chosen, rows), np.broadcast_to(demand, rows)
-        network_kernels.estimate_all(self._core, after, chosen.astype(np.int64), demand.copy())
+        networks.estimate_all(self._arrays, after, chosen.astype(np.int64), demand.copy())
         return after
 
     def generate(
@@ -103,17 +142,38 @@ class Surrogate:
         buffer: float = 0.0,
         step_back: bool = True,
     ) -> Profiles:
-        """Random profiles, by uniform choice among the actions that reach the threshold.
+        """Draw random profiles, by uniform choice among the actions that reach the threshold.
 
-        `profiles` repeats a single state. `steps` is the demand's length, or else 96.
+        Parameters
+        ----------
+        states : array_like or dict
+            A table with one state in each row, one state as a list, or one as a dict by name.
+        heat_demand_kw : array_like, optional
+            The heat demand of a model that has one, in kW.
+        seed : int, optional
+            The same seed gives the same profiles.
+        profiles : int, optional
+            How often to repeat a single state.
+        steps : int, optional
+            By default the length of the series given, or else 96.
+        threshold : float
+            The least rating at which an action counts as feasible.
+        buffer : float
+            Raises `soc_min` and lowers `soc_max` by this much, for the classifier alone.
+        step_back : bool
+            Whether to backtrack out of dead ends. The paper does not.
+
+        Returns
+        -------
+        Profiles
         """
         if seed is not None:
             arguments.whole(seed, "seed", 0)
         task, shape = self._task(states, heat_demand_kw, profiles, steps, threshold, buffer, {})
         seeds = np.random.default_rng(seed).integers(2**64, size=shape[0], dtype=np.uint64)
         actions, dead_end = np.empty(shape, np.int64), np.zeros(shape[0], np.bool_)
-        generation_kernels.generate(self._core, task, seeds, bool(step_back), actions, dead_end)
-        return Profiles(actions, self._core.power_kw[actions], dead_end)
+        generation.generate(self._arrays, task, seeds, bool(step_back), actions, dead_end)
+        return Profiles(actions, self._arrays.power_kw[actions], dead_end)
 
     def follow(
         self,
@@ -125,7 +185,27 @@ class Surrogate:
         threshold: float = THRESHOLD,
         buffer: float = 0.0,
     ) -> Profiles:
-        """For each state, the profile found with the least squared distance from the target."""
+        """Search for the profile that minimises the sum of (P - target)^2, from each state.
+
+        Parameters
+        ----------
+        states : array_like or dict
+            A table with one state in each row, one state as a list, or one as a dict by name.
+        target_kw : array_like
+            The power to follow in each step, in kW. Consumption is positive.
+        heat_demand_kw : array_like, optional
+            The heat demand of a model that has one, in kW.
+        beam_width : int
+            How many partial profiles the beam search keeps. Wider is better and slower.
+        threshold : float
+            The least rating at which an action counts as feasible.
+        buffer : float
+            Raises `soc_min` and lowers `soc_max` by this much, for the classifier alone.
+
+        Returns
+        -------
+        Profiles
+        """
         series = {"target_kw": arguments.numbers(target_kw, "target_kw")}
         task, shape = self._task(states, heat_demand_kw, None, None, threshold, buffer, series)
         return self._search(task, shape, -2 * series["target_kw"], 1.0, beam_width)
@@ -141,7 +221,29 @@ class Surrogate:
         threshold: float = THRESHOLD,
         buffer: float = 0.0,
     ) -> Profiles:
-        """For each state, the profile found that pays least at price + slope x its own power."""
+        """Search for the profile that minimises the sum of (price + slope P) P, from each state.
+
+        Parameters
+        ----------
+        states : array_like or dict
+            A table with one state in each row, one state as a list, or one as a dict by name.
+        price_eur_per_mwh : array_like
+            The price in each step, in EUR/MWh.
+        heat_demand_kw : array_like, optional
+            The heat demand of a model that has one, in kW.
+        price_slope_eur_per_mwh_per_mw : array_like
+            How much the price rises with its own power, in EUR/MWh per MW.
+        beam_width : int
+            How many partial profiles the beam search keeps. Wider is better and slower.
+        threshold : float
+            The least rating at which an action counts as feasible.
+        buffer : float
+            Raises `soc_min` and lowers `soc_max` by this much, for the classifier alone.
+
+        Returns
+        -------
+        Profiles
+        """
         series = {
             name: arguments.numbers(values, name)
             for name, values in (
@@ -154,8 +256,17 @@ class Surrogate:
         return self._search(task, shape, price, slope / 1000, beam_width)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        core = self._core
-        write_model(Path(path), self._mappings, core.classifier, core.estimator, overwrite)
+        """Write the model as a NumPy .npz archive without pickle.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write. Missing folders are made.
+        overwrite : bool
+            Whether an existing file may be replaced.
+        """
+        arrays = self._arrays
+        write_model(Path(path), self._mappings, arrays.classifier, arrays.estimator, overwrite)
 
     def _task(
         self,
@@ -196,12 +307,22 @@ class Surrogate:
         width = arguments.whole(beam_width, "beam_width", 1, most)
         costs = Costs(_spread(linear, *shape), _spread(quadratic, *shape))
         actions, dead_end = np.empty(shape, np.int64), np.zeros(shape[0], np.bool_)
-        search_kernels.search(self._core, task, costs, width, actions, dead_end)
-        return Profiles(actions, self._core.power_kw[actions], dead_end)
+        beam.search(self._arrays, task, costs, width, actions, dead_end)
+        return Profiles(actions, self._arrays.power_kw[actions], dead_end)
 
 
 def load(name: str | Path) -> Surrogate:
-    """The bundled model `bess`, `chp_hwt` or `bess_chp_hwt`, or the model in a file."""
+    """Open a trained model.
+
+    Parameters
+    ----------
+    name : str or Path
+        The bundled model `bess`, `chp_hwt` or `bess_chp_hwt`, or a file from `mosaik-flex train`.
+
+    Returns
+    -------
+    Surrogate
+    """
     return Surrogate(*read_model(find_model(name)))
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,9 @@ from mosaik_flex.core.descriptor import Plot, Plugin, Table
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.surrogate.arguments import checked_states
+from mosaik_flex.surrogate.batch import BatchKey, Building, BuildingBatch
 from mosaik_flex.surrogate.description import CONFIGURATIONS, Description
 from mosaik_flex.surrogate.devices import Devices
-from mosaik_flex.surrogate.fleet import Building, Fleet, Kind
 from mosaik_flex.surrogate.mappings import Mappings
 from mosaik_flex.surrogate.model import Surrogate, load
 from mosaik_flex.surrogate.parameters import BuildingParameters
@@ -26,87 +27,82 @@ STATE = Attribute("state", "out", "", "The true state after the step, as a list"
 ACTION = Attribute("action", "out", "", "The action that the devices carried out")
 CHARGE = Attribute("charge", "out", "", "The battery's charge after the step, from 0 to 1")
 TANK = Attribute("tank", "out", "", "The tank's charge after the step, from 0 to 1")
+BUILDING = flexible_model("Building", BuildingParameters, STATE, ACTION, CHARGE, TANK)
 
 
 class Simulator(FlexibleSimulator):
     """Buildings that plan with a neural surrogate and deliver with their true devices."""
 
-    MODELS = (flexible_model("Building", BuildingParameters, STATE, ACTION, CHARGE, TANK),)
+    MODELS = (BUILDING,)
 
     def __init__(self) -> None:
         super().__init__()
         self._models: dict[str, Surrogate] = {}
-        self._members: dict[Kind, dict[int, Building]] = {}
-        self._fleets: list[tuple[Ints, Fleet]] = []
+        self._members: dict[BatchKey, dict[int, Building]] = {}
+        self._batches: list[tuple[Ints, BuildingBatch]] = []
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         given = BuildingParameters.parse(params, model)
         try:
-            kind = self._kind(given)
-            building = self._building(given, kind.model._mappings)
+            key = self._key(given)
+            building = self._building(given, key.model._mappings)
         except InputError as error:
             raise InputError(f"{model}: {error}") from None
         first = len(self.flexible)
-        self._members.setdefault(kind, {}).update(
-            dict.fromkeys(range(first, first + num), building)
-        )
-        most_mw = float(np.abs(kind.model.power_kw).max()) * given.scale / 1000
+        self._members.setdefault(key, {}).update(dict.fromkeys(range(first, first + num), building))
+        most_mw = float(np.abs(key.model.power_kw).max()) * given.scale / 1000
         return [self.register(model, max_power_mw=most_mw) for _ in range(num)]
 
     def begin(self) -> None:
-        self._fleets = [
-            (np.array(list(members)), Fleet(kind, list(members.values())))
-            for kind, members in self._members.items()
+        self._batches = [
+            (np.array(list(members)), BuildingBatch(key, list(members.values())))
+            for key, members in self._members.items()
             if members
         ]
         self._drawn_mwh, self._fed_in_mwh, self._imbalance_mwh = np.zeros((3, len(self.flexible)))
 
     def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
-        if len(self._fleets) == 1:
-            done = self._fleets[0][1].deliver(step, signals)
+        if len(self._batches) == 1:
+            done = self._batches[0][1].deliver(step, signals)
         else:
             table = np.empty((6, len(self.flexible)))
-            for rows, fleet in self._fleets:
-                table[:, rows] = fleet.deliver(step, _select(signals, rows))[:6]
+            for rows, batch in self._batches:
+                table[:, rows] = batch.deliver(step, _select(signals, rows))[:6]
             done = Delivery(*table)
         flexible_mwh = (done.power_mw - done.baseline_mw) * self.clock.step_h
         award_mw = np.where(np.isnan(signals.award_mw), done.planned_mw, signals.award_mw)
         self._drawn_mwh += np.maximum(flexible_mwh, 0)
         self._fed_in_mwh -= np.minimum(flexible_mwh, 0)
         self._imbalance_mwh += np.abs(flexible_mwh - award_mw * self.clock.step_h)
-        self._publish_states()
+        for output in (STATE, ACTION, CHARGE, TANK):
+            self.flexible.defer(output, partial(self._by_entity, output))
         return done
 
     def summary(self) -> dict[str, dict[str, Any]]:
         figures = {}
-        for rows, fleet in self._fleets:
+        for rows, batch in self._batches:
             for place, row in enumerate(rows):
                 figures[self.flexible.eids[row]] = own = {
                     "drawn_mwh": float(self._drawn_mwh[row]),
                     "fed_in_mwh": float(self._fed_in_mwh[row]),
                     "imbalance_mwh": float(self._imbalance_mwh[row]),
-                    "plans": int(fleet.plans_made[place]),
+                    "plans": int(batch.plans_made[place]),
                 }
-                if "tank" in fleet.devices.stores:
-                    own["unmet_heat_mwh"] = float(fleet.unmet_heat_mwh[place])
-                    own["dumped_heat_mwh"] = float(fleet.dumped_heat_mwh[place])
+                if "tank" in batch.devices.stores:
+                    own["unmet_heat_mwh"] = float(batch.unmet_heat_mwh[place])
+                    own["dumped_heat_mwh"] = float(batch.dumped_heat_mwh[place])
         return figures
 
-    def _publish_states(self) -> None:
-        count = len(self.flexible)
-        outputs: list[list[Any]] = [[None] * count for _ in range(4)]
-        states, actions, charges, tanks = outputs
-        for rows, fleet in self._fleets:
-            charge, tank = (fleet.devices.stores.get(store.name) for store in (CHARGE, TANK))
-            lists = rows.tolist(), fleet.states.tolist(), fleet.actions.tolist()
-            for row, state, action in zip(*lists, strict=True):
-                states[row], actions[row] = state, action
-                charges[row] = None if charge is None else state[charge]
-                tanks[row] = None if tank is None else state[tank]
-        for attribute, values in zip((STATE, ACTION, CHARGE, TANK), outputs, strict=True):
-            self.flexible.publish(attribute, values)
+    def _by_entity(self, output: Attribute) -> list[Any]:
+        values: dict[int, Any] = {}
+        for rows, batch in self._batches:
+            store = batch.devices.stores.get(output.name)
+            level = np.full(len(rows), None) if store is None else batch.states[:, store]
+            own = {STATE: batch.states, ACTION: batch.actions}.get(output, level)
+            values.update(zip(rows.tolist(), own.tolist(), strict=True))
+        return [values[row] for row in range(len(values))]
 
-    def _kind(self, given: BuildingParameters) -> Kind:
+    def _key(self, given: BuildingParameters) -> BatchKey:
         name = str(given.model)
         if name not in self._models:
             self._models[name] = load(given.model)
@@ -120,7 +116,7 @@ class Simulator(FlexibleSimulator):
             )
         devices = _fitting_devices(given.devices, mappings) if given.devices else mappings.devices
         width = given.beam_width or _default_beam_width(mappings)
-        return Kind(model, devices, given.horizon_steps, given.replan_steps, width)
+        return BatchKey(model, devices, given.horizon_steps, given.replan_steps, width)
 
     def _building(self, given: BuildingParameters, mappings: Mappings) -> Building:
         states = checked_states(mappings, given.state, "state")
@@ -145,13 +141,8 @@ class Simulator(FlexibleSimulator):
 
 
 def _select(signals: Signals, rows: Ints) -> Signals:
-    return Signals(
-        signals.award_mw[rows],
-        signals.limit_mw[rows],
-        signals.floor_mw[rows],
-        signals.multiplier[rows],
-        [signals.forecast[row] for row in rows.tolist()],
-    )
+    numbers = (values[rows] for values in signals[:4])
+    return Signals._make([*numbers, [signals.forecast[row] for row in rows.tolist()], None])
 
 
 def _fitting_devices(description: Description, mappings: Mappings) -> Description:

@@ -14,9 +14,9 @@ import numpy as np
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.storage import write_whole
 from mosaik_flex.surrogate.description import CONFIGURATIONS
+from mosaik_flex.surrogate.kernels.networks import Networks
+from mosaik_flex.surrogate.layout import blank_networks
 from mosaik_flex.surrogate.mappings import Mappings
-from mosaik_flex.surrogate.network_kernels import Networks
-from mosaik_flex.surrogate.tables import blank_networks
 
 FORMAT = "mosaik-flex surrogate"
 VERSION = 1

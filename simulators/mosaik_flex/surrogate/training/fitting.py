@@ -9,7 +9,7 @@ import numpy as np
 import optax
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.surrogate.network_kernels import Networks, Singles
+from mosaik_flex.surrogate.kernels.networks import Networks, Singles
 
 ATTEMPTS = 3
 """Small networks can settle in a poor optimum, so each may start afresh."""
@@ -23,7 +23,7 @@ _EXACT = 2e-6
 _OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
-class Goal(NamedTuple):
+class Targets(NamedTuple):
     """Equal bounds ask for a value, and one infinite bound for a class."""
 
     features: Singles
@@ -34,18 +34,18 @@ class Goal(NamedTuple):
 
 
 def fit(
-    goal: Goal, width: int, rounds: int, rng: np.random.Generator, tick: Callable[[int], Any]
+    targets: Targets, width: int, rounds: int, rng: np.random.Generator, tick: Callable[[int], Any]
 ) -> tuple[Networks, float]:
     """The best attempt, and the miss within which it keeps 999 in 1,000 unseen samples.
 
     `tick` hears of ATTEMPTS x `rounds` rounds in all.
     """
-    bounds = np.concatenate([goal.lower, goal.upper])
+    bounds = np.concatenate([targets.lower, targets.upper])
     bounds = bounds[np.isfinite(bounds)]
-    centre = 0.0 if goal.sharpening > 1 else float(bounds.mean())
+    centre = 0.0 if targets.sharpening > 1 else float(bounds.mean())
     spread = float(bounds.std()) or 1.0
-    arrays = goal.features, (goal.lower - centre) / spread, (goal.upper - centre) / spread
-    order = rng.permutation(len(goal.lower))
+    arrays = targets.features, (targets.lower - centre) / spread, (targets.upper - centre) / spread
+    order = rng.permutation(len(targets.lower))
     cut = len(order) - len(order) // 10
     seen, unseen = (
         tuple(jnp.asarray(array[rows], jnp.float32) for array in arrays)
@@ -54,8 +54,8 @@ def fit(
 
     attempts = []
     for left in reversed(range(ATTEMPTS)):
-        layers = _initial(goal.features.shape[1], width, rng)
-        layers = _descend(layers, seen, goal.sharpening, rounds, rng, tick)
+        layers = _initial(targets.features.shape[1], width, rng)
+        layers = _descend(layers, seen, targets.sharpening, rounds, rng, tick)
         misses = np.asarray(_misses(layers, *unseen), np.float64)
         attempts.append((misses, layers))
         if misses.mean() < _EXACT:

@@ -10,19 +10,19 @@ from tqdm import tqdm
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.surrogate.arguments import cut_of
-from mosaik_flex.surrogate.mappings import Element, Mappings, Run
-from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
-from mosaik_flex.surrogate.network_kernels import (
-    Core,
+from mosaik_flex.surrogate.kernels.networks import (
     Flags,
+    ModelArrays,
     Networks,
     Singles,
     encode_states,
     encode_steps,
 )
+from mosaik_flex.surrogate.layout import blank_networks, model_arrays
+from mosaik_flex.surrogate.mappings import Element, Mappings, Run
+from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
 from mosaik_flex.surrogate.storage import MAX_BYTES
-from mosaik_flex.surrogate.tables import blank_networks, build_core
-from mosaik_flex.surrogate.training.fitting import ATTEMPTS, Goal, fit
+from mosaik_flex.surrogate.training.fitting import ATTEMPTS, Targets, fit
 from mosaik_flex.surrogate.training.samples import Samples, Steps
 
 _SHORTEST_RUN = 4
@@ -31,7 +31,7 @@ _SHARPENING = 300.0
 _GATE_EFFORT = 3
 """A gate has corners to learn, and gets so many times the rounds of other networks."""
 _NARROWEST_EDGE = 0.2
-"""In actions: the least distance from the edge of a stretch at which ratings reach 0.95."""
+"""In actions: the least distance from the edge of an interval at which ratings reach 0.95."""
 
 
 def learn(
@@ -52,21 +52,21 @@ def learn(
     )
     classifier, estimator = blank_networks(mappings, width)
     _require_small(mappings, classifier, estimator)
-    core = build_core(mappings, classifier, estimator)
+    arrays = model_arrays(mappings, classifier, estimator)
     gates = sum(run.gated for run in mappings.runs)
     total = rounds * (len(classifier.first) + len(estimator.first) + (_GATE_EFFORT - 1) * gates)
 
     with tqdm(total=ATTEMPTS * total, desc="training", unit="round", disable=not progress) as bar:
 
-        def fit_into(stack: Networks, index: int, goal: Goal) -> float:
-            effort = _GATE_EFFORT if goal.sharpening > 1 else 1
-            network, error = fit(goal, width, effort * rounds, rng, bar.update)
+        def fit_into(stack: Networks, index: int, targets: Targets) -> float:
+            effort = _GATE_EFFORT if targets.sharpening > 1 else 1
+            network, error = fit(targets, width, effort * rounds, rng, bar.update)
             for layers, layer in zip(stack, network, strict=True):
                 layers[index] = layer
             return error
 
-        runs = _fit_classifier(core, mappings.runs, samples, fit_into)
-        elements = _fit_estimator(core, mappings.elements, samples.steps, fit_into)
+        runs = _fit_classifier(arrays, mappings.runs, samples, fit_into)
+        elements = _fit_estimator(arrays, mappings.elements, samples.steps, fit_into)
     mappings = mappings.model_copy(update={"runs": runs, "elements": elements})
     return Surrogate(mappings, classifier, estimator)
 
@@ -84,7 +84,7 @@ def find_runs(feasible: Flags) -> tuple[Run, ...]:
         edges.append(stop if stop - first >= _SHORTEST_RUN else first + 1)
     runs = []
     for first, stop in pairwise(edges):
-        is_open, starts, ends = _stretches(feasible, first, stop - 1)
+        is_open, starts, ends = _intervals(feasible, first, stop - 1)
         runs.append(
             Run(
                 first=first,
@@ -97,7 +97,7 @@ def find_runs(feasible: Flags) -> tuple[Run, ...]:
     return tuple(runs)
 
 
-def _stretches(feasible: Flags, first: int, last: int) -> tuple[Flags, Floats, Floats]:
+def _intervals(feasible: Flags, first: int, last: int) -> tuple[Flags, Floats, Floats]:
     """Which states allow any of these actions, and for those the first and the last allowed."""
     is_open = np.asarray(feasible[:, first : last + 1].any(axis=1))
     allowed = feasible[is_open, first : last + 1]
@@ -105,40 +105,42 @@ def _stretches(feasible: Flags, first: int, last: int) -> tuple[Flags, Floats, F
 
 
 def _fit_classifier(
-    core: Core, runs: tuple[Run, ...], samples: Samples, fit_into: Callable[..., float]
+    arrays: ModelArrays, runs: tuple[Run, ...], samples: Samples, fit_into: Callable[..., float]
 ) -> tuple[Run, ...]:
-    features = _features(core.classifier, len(samples.states))
-    encode_states(core.elements, samples.states, 0.0, features)
+    features = _features(arrays.classifier, len(samples.states))
+    encode_states(arrays.elements, samples.states, 0.0, features)
     fitted = []
-    for run, row in zip(runs, core.runs, strict=True):
-        is_open, starts, ends = _stretches(samples.feasible, run.first, run.last)
+    for run, row in zip(runs, arrays.runs, strict=True):
+        is_open, starts, ends = _intervals(samples.feasible, run.first, run.last)
         gate = np.where(is_open, _SURE_LOGIT, -np.inf), np.where(is_open, np.inf, -_SURE_LOGIT)
         # An edge lies between the outermost feasible action and its neighbour, if there is one.
         start = np.where(starts > run.first, starts - 1, -np.inf), starts
         end = ends, np.where(ends < run.last, ends + 1, np.inf)
         if row["gate_network"] >= 0:
-            fit_into(core.classifier, row["gate_network"], Goal(features.T, *gate, _SHARPENING))
+            fit_into(
+                arrays.classifier, row["gate_network"], Targets(features.T, *gate, _SHARPENING)
+            )
         edge = _NARROWEST_EDGE
         for index, bounds in ((row["start_network"], start), (row["end_network"], end)):
             if index >= 0:
-                error = fit_into(core.classifier, index, Goal(features.T[is_open], *bounds))
+                error = fit_into(arrays.classifier, index, Targets(features.T[is_open], *bounds))
                 edge = max(edge, error)
         fitted.append(run.model_copy(update={"steepness": cut_of(THRESHOLD) / edge}))
     return tuple(fitted)
 
 
 def _fit_estimator(
-    core: Core, elements: tuple[Element, ...], steps: Steps, fit_into: Callable[..., float]
+    arrays: ModelArrays, elements: tuple[Element, ...], steps: Steps, fit_into: Callable[..., float]
 ) -> tuple[Element, ...]:
-    features = _features(core.estimator, len(steps.before))
-    encode_steps(core, steps.before, steps.actions, steps.demand, features)
+    features = _features(arrays.estimator, len(steps.before))
+    encode_steps(arrays, steps.before, steps.actions, steps.demand, features)
     fitted = list(elements)
     for index, element in enumerate(elements):
         if not element.moves:
             continue
         change = steps.after[:, index] - steps.before[:, index]
-        network = core.elements[index]["network"]
-        error = fit_into(core.estimator, network, Goal(features.T, change, change))
+        network = arrays.elements[index]["network"]
+        error = fit_into(arrays.estimator, network, Targets(features.T, change, change))
         if element.kind == "continuous":
             span = element.high - element.low
             margin = min(max(10 * error, 2e-4 * span), 0.02 * span)

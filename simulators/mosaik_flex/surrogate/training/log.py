@@ -14,8 +14,8 @@ from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series import Table, read_table
 from mosaik_flex.series.parsing.zones import user_zone
+from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.mappings import MAX_ACTIONS, Element
-from mosaik_flex.surrogate.network_kernels import Flags
 from mosaik_flex.surrogate.training.samples import Samples, Steps
 
 _NEEDED = ("feasible", "action", "power_kw")
@@ -115,11 +115,11 @@ def _actions(table: Table, column: str) -> Ints:
 
 def _feasible(path: Path, table: Table, column: str, actions: Ints) -> Flags:
     cells = table.text(column)
-    stretches: dict[str, list[range]] = {}
+    intervals: dict[str, list[range]] = {}
     for row, cell in enumerate(cells):
-        if cell not in stretches:
-            stretches[cell] = _parse_actions(cell, table.place(row))
-    count = max([actions.max(initial=0) + 1, *(r.stop for x in stretches.values() for r in x)])
+        if cell not in intervals:
+            intervals[cell] = _parse_actions(cell, table.place(row))
+    count = max([actions.max(initial=0) + 1, *(r.stop for x in intervals.values() for r in x)])
     if len(cells) * count > _MOST_PAIRS:
         raise InputError(
             f"{path}: {len(cells):,} rows of {count:,} actions exceed the limit of "
@@ -127,8 +127,8 @@ def _feasible(path: Path, table: Table, column: str, actions: Ints) -> Flags:
         )
     feasible = np.zeros((len(cells), count), np.bool_)
     for row, cell in enumerate(cells):
-        for stretch in stretches[cell]:
-            feasible[row, stretch.start : stretch.stop] = True
+        for interval in intervals[cell]:
+            feasible[row, interval.start : interval.stop] = True
     refused = np.flatnonzero(feasible.any(axis=1) & ~feasible[np.arange(len(cells)), actions])
     if refused.size:
         row = refused[0]
@@ -140,7 +140,7 @@ def _feasible(path: Path, table: Table, column: str, actions: Ints) -> Flags:
 
 
 def _parse_actions(cell: str, place: str) -> list[range]:
-    stretches = []
+    intervals = []
     for word in re.findall(r"[^\s,;|\[\]]+", cell):
         match = _ACTIONS.fullmatch(word)
         first, last = (int(match[1]), int(match[2] or match[1])) if match else (0, -1)
@@ -149,8 +149,8 @@ def _parse_actions(cell: str, place: str) -> list[range]:
                 f"{place}: the feasible actions hold {word!r:.40}. "
                 f"Write numbers below {MAX_ACTIONS} and rising ranges, like '0 3..7'."
             )
-        stretches.append(range(first, last + 1))
-    return stretches
+        intervals.append(range(first, last + 1))
+    return intervals
 
 
 def _power_kw(actions: Ints, power_kw: Floats, count: int) -> Floats:

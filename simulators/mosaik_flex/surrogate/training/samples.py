@@ -8,8 +8,8 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.surrogate.description import Description
 from mosaik_flex.surrogate.devices import Devices
+from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.mappings import Element
-from mosaik_flex.surrogate.network_kernels import Flags
 
 _NEAREST_FEASIBLE, _NEAREST_INFEASIBLE, _FURTHEST = 1.5e-3, 1e-4, 0.1
 """How far from a boundary its samples lie, as shares of the element's range.
@@ -50,7 +50,7 @@ def draw_samples(devices: Devices, count: int, rng: np.random.Generator) -> Samp
     actions = rng.integers(len(devices.power_kw), size=count)
     demand = _draw((devices.demand,), count, rng)[:, 0] if devices.demand else np.zeros(count)
     steps = Steps(before, actions, demand, devices.step(before, actions, demand))
-    states = np.concatenate([before, _straddle(devices, count, rng)])
+    states = np.concatenate([before, _boundary_pairs(devices, count, rng)])
     states = rng.permutation(states)
     return Samples(
         devices.description.step_s,
@@ -76,7 +76,7 @@ def _draw(elements: tuple[Element, ...], count: int, rng: np.random.Generator) -
     return np.column_stack(columns)
 
 
-def _straddle(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
+def _boundary_pairs(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
     """Move one continuous element of random states, and bisect to where an action flips."""
     elements = devices.elements
     low, high = np.array([(element.low, element.high) for element in elements]).T

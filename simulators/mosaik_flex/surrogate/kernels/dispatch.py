@@ -4,18 +4,23 @@ import math
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.surrogate.network_kernels import Flags
+from mosaik_flex.surrogate.kernels.networks import Flags
 
 _SAME_KW = 1e-9
 
 
 @kernel
 def pick(
-    feasible: Flags, power_kw: Floats, wish_kw: Floats, floor_kw: Floats, limit_kw: Floats, to: Ints
+    feasible: Flags,
+    power_kw: Floats,
+    setpoint_kw: Floats,
+    floor_kw: Floats,
+    limit_kw: Floats,
+    to: Ints,
 ) -> None:
     """Replace each planned action in `to` by the feasible one that serves best.
 
-    The limit counts first, then the floor, then the wish, then nearness to the planned action.
+    The limit counts first, then the floor, then the setpoint, then nearness to the planned action.
     """
     for row in range(len(to)):
         planned = to[row]
@@ -25,7 +30,7 @@ def pick(
                 continue
             power = power_kw[action]
             over, under = max(power - limit_kw[row], 0.0), max(floor_kw[row] - power, 0.0)
-            off = abs(power - wish_kw[row])
+            off = abs(power - setpoint_kw[row])
             if abs(over - least_over) > _SAME_KW:
                 better = over < least_over
             elif abs(under - least_under) > _SAME_KW:

@@ -3,21 +3,17 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-
-Flags = NDArray[np.bool_]
+from mosaik_flex.surrogate.kernels.networks import Flags
 
 MODE, DWELL, TANK, MIN_OFF, MIN_ON, SOC_MIN, SOC_MAX = range(7)
-"""Where the CHP plant's elements lie in a state, counted from `Plant.chp_at`."""
+"""Where the CHP plant's elements lie in a state, counted from `DeviceArrays.chp_at`."""
 
 _ROUNDING = 1e-12
 
 
-class Plant(NamedTuple):
+class DeviceArrays(NamedTuple):
     """Energies are shares of the store's capacity, for one step."""
 
     battery_gain: Floats
@@ -40,7 +36,7 @@ def _store(level: float, gain: float, base_loss: float, relative_loss: float) ->
 
 
 @kernel
-def mark_feasible(plant: Plant, states: Floats, feasible: Flags) -> None:
+def mark_feasible(plant: DeviceArrays, states: Floats, feasible: Flags) -> None:
     """Fill `feasible[state, action]`."""
     gains, at = plant.battery_gain, plant.chp_at
     levels = max(len(gains), 1)
@@ -66,7 +62,7 @@ def mark_feasible(plant: Plant, states: Floats, feasible: Flags) -> None:
 
 
 @kernel
-def advance(plant: Plant, states: Floats, actions: Ints, heat_demand_kw: Floats) -> None:
+def advance(plant: DeviceArrays, states: Floats, actions: Ints, heat_demand_kw: Floats) -> None:
     """Step `states` in place. A store may end below 0 or above 1."""
     gains, at = plant.battery_gain, plant.chp_at
     levels = max(len(gains), 1)

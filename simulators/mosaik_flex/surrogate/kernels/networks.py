@@ -44,7 +44,7 @@ class Networks(NamedTuple):
     last: Singles
 
 
-class Core(NamedTuple):
+class ModelArrays(NamedTuple):
     """A model as the kernels read it."""
 
     elements: NDArray[Any]
@@ -102,11 +102,11 @@ def _forward(networks: Networks, work: Singles, lanes: int, outputs: Singles) ->
 
 
 @kernel
-def workspace(core: Core) -> tuple[Singles, Singles]:
-    """Room for the layers, and for the outputs of either stack."""
-    width = max(core.classifier.first.shape[1], core.estimator.first.shape[1])
-    networks = max(len(core.classifier.first), len(core.estimator.first))
-    work = np.zeros((core.estimator.first.shape[2] + 3 * width, LANES), np.float32)
+def workspace(arrays: ModelArrays) -> tuple[Singles, Singles]:
+    """Memory for the layers, and for the outputs of either stack."""
+    width = max(arrays.classifier.first.shape[1], arrays.estimator.first.shape[1])
+    networks = max(len(arrays.classifier.first), len(arrays.estimator.first))
+    work = np.zeros((arrays.estimator.first.shape[2] + 3 * width, LANES), np.float32)
     return work, np.zeros((networks, LANES), np.float32)
 
 
@@ -131,26 +131,30 @@ def encode_states(elements: NDArray[Any], states: Floats, buffer: float, work: S
 
 
 @kernel
-def encode_steps(core: Core, states: Floats, actions: Ints, demand: Floats, work: Singles) -> None:
+def encode_steps(
+    arrays: ModelArrays, states: Floats, actions: Ints, demand: Floats, work: Singles
+) -> None:
     """Write the estimator's features: state, demand, action."""
-    row = encode_states(core.elements, states, 0.0, work)
-    features = core.action_features
+    row = encode_states(arrays.elements, states, 0.0, work)
+    features = arrays.action_features
     for lane in range(len(states)):
-        work[row, lane] = (demand[lane] - core.demand_low) * core.demand_scale - 1
+        work[row, lane] = (demand[lane] - arrays.demand_low) * arrays.demand_scale - 1
         for feature in range(features.shape[1]):
             work[row + 1 + feature, lane] = features[actions[lane], feature]
 
 
 @kernel
-def classify(core: Core, states: Floats, buffer: float, work: Singles, outputs: Singles) -> None:
+def classify(
+    arrays: ModelArrays, states: Floats, buffer: float, work: Singles, outputs: Singles
+) -> None:
     """Run the classifier on up to LANES states."""
-    encode_states(core.elements, states, buffer, work)
-    _forward(core.classifier, work, len(states), outputs)
+    encode_states(arrays.elements, states, buffer, work)
+    _forward(arrays.classifier, work, len(states), outputs)
 
 
 @kernel
 def estimate(
-    core: Core,
+    arrays: ModelArrays,
     states: Floats,
     actions: Ints,
     demand: Floats,
@@ -159,12 +163,12 @@ def estimate(
     left: Flags,
 ) -> None:
     """Step up to LANES states in place, and mark those that `left` the trained range."""
-    encode_steps(core, states, actions, demand, work)
-    _forward(core.estimator, work, len(states), outputs)
+    encode_steps(arrays, states, actions, demand, work)
+    _forward(arrays.estimator, work, len(states), outputs)
     for lane in range(len(states)):
         left[lane] = False
-    for index in range(len(core.elements)):
-        element = core.elements[index]
+    for index in range(len(arrays.elements)):
+        element = arrays.elements[index]
         network, low, high = element["network"], element["low"], element["high"]
         tolerance, margin, whole = element["tolerance"], element["margin"], element["whole"]
         if network < 0:
@@ -191,7 +195,7 @@ def logit(run: Any, outputs: Singles, lane: int, action: int) -> float:
 
 
 @kernel_with(inline="always")
-def stretch(run: Any, outputs: Singles, lane: int, cut: float) -> tuple[int, int]:
+def interval(run: Any, outputs: Singles, lane: int, cut: float) -> tuple[int, int]:
     """The actions of `run` whose logit reaches `cut`, as the ends of a `range`."""
     start, stop = run["first"], run["last"] + 1
     if run["gate_network"] >= 0 and outputs[run["gate_network"], lane] < cut:
@@ -219,14 +223,14 @@ def best_rated(runs: NDArray[Any], outputs: Singles, lane: int) -> int:
 
 
 @kernel
-def rate_all(core: Core, states: Floats, buffer: float, ratings: Singles) -> None:
+def rate_all(arrays: ModelArrays, states: Floats, buffer: float, ratings: Singles) -> None:
     """Fill `ratings[state, action]`."""
-    work, outputs = workspace(core)
+    work, outputs = workspace(arrays)
     for begin in range(0, len(states), LANES):
         batch = states[begin : begin + LANES]
-        classify(core, batch, buffer, work, outputs)
+        classify(arrays, batch, buffer, work, outputs)
         for lane in range(len(batch)):
-            for run in core.runs:
+            for run in arrays.runs:
                 known, rating = math.nan, 0.0
                 for action in range(run["first"], run["last"] + 1):
                     value = max(-CERTAIN, logit(run, outputs, lane, action))
@@ -236,12 +240,12 @@ def rate_all(core: Core, states: Floats, buffer: float, ratings: Singles) -> Non
 
 
 @kernel
-def estimate_all(core: Core, states: Floats, actions: Ints, demand: Floats) -> None:
+def estimate_all(arrays: ModelArrays, states: Floats, actions: Ints, demand: Floats) -> None:
     """Step any number of states in place."""
-    work, outputs = workspace(core)
+    work, outputs = workspace(arrays)
     left = np.zeros(LANES, np.bool_)
     for begin in range(0, len(states), LANES):
         end = begin + LANES
         estimate(
-            core, states[begin:end], actions[begin:end], demand[begin:end], work, outputs, left
+            arrays, states[begin:end], actions[begin:end], demand[begin:end], work, outputs, left
         )

@@ -7,24 +7,24 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.surrogate.network_kernels import (
+from mosaik_flex.surrogate.kernels.networks import (
     LANES,
-    Core,
     Flags,
+    ModelArrays,
     Singles,
     best_rated,
     classify,
     estimate,
-    stretch,
+    interval,
     workspace,
 )
 
-_REMEMBERED = 64
+_BACKTRACK_STEPS = 64
 """Steps back to which a profile can return."""
-_ATTEMPTS = 2 * _REMEMBERED - 4
+_ATTEMPTS = 2 * _BACKTRACK_STEPS - 4
 
-_WALKER = np.dtype(
-    [(name, "i8") for name in ("profile", "step", "furthest", "obstacle", "failures", "slot")]
+_PATH = np.dtype(
+    [(name, "i8") for name in ("profile", "step", "furthest", "failed_at", "failures", "slot")]
     + [("random", "u8")]
 )
 
@@ -40,10 +40,10 @@ class Task(NamedTuple):
 
 
 @kernel
-def _uniform(walker: Any) -> float:
+def _uniform(path: Any) -> float:
     """SplitMix64. A stream for each profile keeps it independent of the rest of the batch."""
-    walker["random"] += np.uint64(0x9E3779B97F4A7C15)
-    z = walker["random"]
+    path["random"] += np.uint64(0x9E3779B97F4A7C15)
+    z = path["random"]
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
@@ -55,12 +55,12 @@ def _choose(runs: NDArray[Any], outputs: Singles, cut: float, draws: Floats, act
     for lane in range(len(actions)):
         total = 0
         for index in range(len(runs)):
-            start, stop = stretch(runs[index], outputs, lane, cut)
+            start, stop = interval(runs[index], outputs, lane, cut)
             total += stop - start
         rank = int(draws[lane] * total)
         chosen = -1
         for index in range(len(runs)):
-            start, stop = stretch(runs[index], outputs, lane, cut)
+            start, stop = interval(runs[index], outputs, lane, cut)
             if 0 <= rank < stop - start:
                 chosen = start + rank
             rank -= stop - start
@@ -68,71 +68,76 @@ def _choose(runs: NDArray[Any], outputs: Singles, cut: float, draws: Floats, act
 
 
 @kernel
-def _step_back(walker: Any) -> bool:
-    """Return further the more often the same obstacle stopped the walker. False: it gives up."""
-    if walker["step"] > walker["obstacle"]:
-        walker["obstacle"], walker["failures"] = walker["step"], 0
-    walker["failures"] += 1
-    if walker["failures"] > _ATTEMPTS:
+def _step_back(path: Any) -> bool:
+    """Backtrack further the more often the path failed at the same step. False: it gives up."""
+    if path["step"] > path["failed_at"]:
+        path["failed_at"], path["failures"] = path["step"], 0
+    path["failures"] += 1
+    if path["failures"] > _ATTEMPTS:
         return False
-    target = max(0, walker["obstacle"] - walker["failures"] // 2)
-    walker["step"] = max(min(walker["step"], target), walker["furthest"] - _REMEMBERED + 1)
+    target = max(0, path["failed_at"] - path["failures"] // 2)
+    path["step"] = max(min(path["step"], target), path["furthest"] - _BACKTRACK_STEPS + 1)
     return True
 
 
 @kernel
 def generate(
-    core: Core, task: Task, seeds: NDArray[np.uint64], retry: bool, profiles: Ints, dead_end: Flags
+    arrays: ModelArrays,
+    task: Task,
+    seeds: NDArray[np.uint64],
+    retry: bool,
+    profiles: Ints,
+    dead_end: Flags,
 ) -> None:
     """Fill `profiles[profile, step]`, and mark those that went through a `dead_end`."""
     count, steps = profiles.shape
     size = task.states.shape[1]
-    work, outputs = workspace(core)
-    walkers = np.zeros(LANES, _WALKER)
+    work, outputs = workspace(arrays)
+    paths = np.zeros(LANES, _PATH)
     for lane in range(LANES):
-        walkers[lane]["slot"] = lane
-    trail = np.empty((_REMEMBERED, min(LANES, count), size))
+        paths[lane]["slot"] = lane
+    history = np.empty((_BACKTRACK_STEPS, min(LANES, count), size))
     states, demand, draws = np.empty((LANES, size)), np.empty(LANES), np.empty(LANES)
     actions = np.empty(LANES, np.int64)
     stuck, left = np.zeros(LANES, np.bool_), np.zeros(LANES, np.bool_)
     started = lanes = 0
     while lanes or started < count:
         while lanes < LANES and started < count:
-            walker = walkers[lanes]
-            walker["profile"], walker["random"] = started, seeds[started]
-            walker["step"], walker["furthest"], walker["obstacle"] = 0, 0, -1
+            path = paths[lanes]
+            path["profile"], path["random"] = started, seeds[started]
+            path["step"], path["furthest"], path["failed_at"] = 0, 0, -1
             for index in range(size):
-                trail[0, walker["slot"], index] = task.states[started, index]
+                history[0, path["slot"], index] = task.states[started, index]
             started, lanes = started + 1, lanes + 1
 
         for lane in range(lanes):
-            walker = walkers[lane]
-            step, slot = walker["step"], walker["slot"]
+            path = paths[lane]
+            step, slot = path["step"], path["slot"]
             for index in range(size):
-                states[lane, index] = trail[step % _REMEMBERED, slot, index]
-            demand[lane] = task.demand[min(walker["profile"], len(task.demand) - 1), step]
-            draws[lane] = _uniform(walker)
-        classify(core, states[:lanes], task.buffer, work, outputs)
-        _choose(core.runs, outputs, task.cut, draws, actions[:lanes])
+                states[lane, index] = history[step % _BACKTRACK_STEPS, slot, index]
+            demand[lane] = task.demand[min(path["profile"], len(task.demand) - 1), step]
+            draws[lane] = _uniform(path)
+        classify(arrays, states[:lanes], task.buffer, work, outputs)
+        _choose(arrays.runs, outputs, task.cut, draws, actions[:lanes])
         for lane in range(lanes):
             stuck[lane] = actions[lane] < 0
             if stuck[lane]:
-                actions[lane] = best_rated(core.runs, outputs, lane)
-        estimate(core, states[:lanes], actions, demand, work, outputs, left)
+                actions[lane] = best_rated(arrays.runs, outputs, lane)
+        estimate(arrays, states[:lanes], actions, demand, work, outputs, left)
 
         for lane in range(lanes - 1, -1, -1):
-            walker = walkers[lane]
-            profile, slot = walker["profile"], walker["slot"]
+            path = paths[lane]
+            profile, slot = path["profile"], path["slot"]
             if (stuck[lane] or left[lane]) and not dead_end[profile]:
-                if retry and _step_back(walker):
+                if retry and _step_back(path):
                     continue
                 dead_end[profile] = True
-            profiles[profile, walker["step"]] = actions[lane]
-            step = walker["step"] + 1
-            walker["step"], walker["furthest"] = step, max(step, walker["furthest"])
+            profiles[profile, path["step"]] = actions[lane]
+            step = path["step"] + 1
+            path["step"], path["furthest"] = step, max(step, path["furthest"])
             for index in range(size):
-                trail[step % _REMEMBERED, slot, index] = states[lane, index]
+                history[step % _BACKTRACK_STEPS, slot, index] = states[lane, index]
             if step == steps:
                 lanes -= 1
-                walkers[lane] = walkers[lanes]
-                walkers[lanes]["slot"] = slot
+                paths[lane] = paths[lanes]
+                paths[lanes]["slot"] = slot

@@ -4,11 +4,11 @@ from itertools import count
 
 import numpy as np
 
+from mosaik_flex.surrogate.kernels.networks import ELEMENT, RUN, ModelArrays, Networks, Singles
 from mosaik_flex.surrogate.mappings import Element, Mappings
-from mosaik_flex.surrogate.network_kernels import ELEMENT, RUN, Core, Networks, Singles
 
 
-def build_core(mappings: Mappings, classifier: Networks, estimator: Networks) -> Core:
+def model_arrays(mappings: Mappings, classifier: Networks, estimator: Networks) -> ModelArrays:
     elements = np.zeros(len(mappings.elements), ELEMENT)
     networks = count()
     for row, element in zip(elements, mappings.elements, strict=True):
@@ -27,7 +27,7 @@ def build_core(mappings: Mappings, classifier: Networks, estimator: Networks) ->
             row[f"{name}_network"] = next(networks) if present else -1
 
     demand = mappings.demand
-    return Core(
+    return ModelArrays(
         elements,
         runs,
         np.array(mappings.power_kw),

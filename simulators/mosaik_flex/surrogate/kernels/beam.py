@@ -12,21 +12,21 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.surrogate.generation_kernels import Task
-from mosaik_flex.surrogate.network_kernels import (
+from mosaik_flex.surrogate.kernels.generation import Task
+from mosaik_flex.surrogate.kernels.networks import (
     LANES,
-    Core,
     Flags,
+    ModelArrays,
     Singles,
     best_rated,
     classify,
     estimate,
-    stretch,
+    interval,
     workspace,
 )
 
 _SHARES = (0.0, 1.0, 0.5, 0.25, 0.75)
-"""Where in a stretch actions are tried. A linear cost mostly needs the first two."""
+"""Where in an interval actions are tried. A linear cost mostly needs the first two."""
 _FINEST = 4096
 _FINE = 128
 """With so many cells along each store, scattered actions find more than they crowd out."""
@@ -40,10 +40,10 @@ class Costs(NamedTuple):
     quadratic: Floats
 
 
-class _Wishes(NamedTuple):
+class _Candidates(NamedTuple):
     """An action for each run."""
 
-    calmest: Ints
+    idle: Ints
     cheapest: Ints
     usual: Ints
     """The cheapest, if stored energy is worth the mean price."""
@@ -74,12 +74,12 @@ def _nodes(count: int, size: int) -> _Nodes:
 
 
 @kernel
-def _favourites(core: Core, linear: float, quadratic: float, actions: Ints) -> None:
+def _cheapest_actions(arrays: ModelArrays, linear: float, quadratic: float, actions: Ints) -> None:
     """For each run, the action that costs least in this step."""
-    for index in range(len(core.runs)):
+    for index in range(len(arrays.runs)):
         least = math.inf
-        for action in range(core.runs[index]["first"], core.runs[index]["last"] + 1):
-            power = core.power_kw[action]
+        for action in range(arrays.runs[index]["first"], arrays.runs[index]["last"] + 1):
+            power = arrays.power_kw[action]
             cost = (linear + quadratic * power) * power
             if cost < least:
                 least, actions[index] = cost, action
@@ -93,27 +93,27 @@ def _branch(
     parents: range,
     tried: int,
     scatter: bool,
-    wishes: _Wishes,
+    candidates: _Candidates,
     children: _Nodes,
     count: int,
 ) -> int:
     """Give each of the classified parents its children, from `count` on. Returns the new count."""
     parent_of, action_of, dead = children.parent, children.action, children.dead
     for lane, parent in enumerate(parents):
-        eldest = count
+        first_child = count
         for index in range(len(runs)):
-            start, stop = stretch(runs[index], outputs, lane, cut)
+            start, stop = interval(runs[index], outputs, lane, cut)
             if start == stop:
                 continue
             sibling, first = count, -2
-            favourites = wishes.usual[index], wishes.calmest[index], wishes.cheapest[index]
+            preferred = candidates.usual[index], candidates.idle[index], candidates.cheapest[index]
             low, high = start, stop - 1
             if tried == len(_SHARES):
-                first, ends = -3, (wishes.least[index], wishes.most[index])
+                first, ends = -3, (candidates.least[index], candidates.most[index])
                 low, high = min(max(min(ends), low), high), min(max(max(ends), low), high)
             for option in range(first, tried + scatter):
                 if option < 0:
-                    action = min(max(favourites[option + 3], start), stop - 1)
+                    action = min(max(preferred[option + 3], start), stop - 1)
                 elif option < tried:
                     action = low + int(_SHARES[option] * (high - low))
                 else:
@@ -124,7 +124,7 @@ def _branch(
                 if new:
                     parent_of[count], action_of[count], dead[count] = parent, action, False
                     count += 1
-        if count == eldest:
+        if count == first_child:
             parent_of[count], dead[count] = parent, True
             action_of[count] = best_rated(runs, outputs, lane)
             count += 1
@@ -133,7 +133,7 @@ def _branch(
 
 @kernel
 def _score(elements: NDArray[Any], nodes: _Nodes, alive: Ints, score: Floats) -> None:
-    """Cost less the going rate for what is stored. Else the emptiest would win in each cell."""
+    """Cost less the regressed value of stored energy. Else the emptiest wins in each cell."""
     states = nodes.states
     for node in alive:
         score[node] = nodes.cost[node]
@@ -210,26 +210,26 @@ def _prune(
 
 @kernel
 def search(
-    core: Core, task: Task, costs: Costs, width: int, profiles: Ints, dead_end: Flags
+    arrays: ModelArrays, task: Task, costs: Costs, width: int, profiles: Ints, dead_end: Flags
 ) -> None:
     """Fill `profiles[profile, step]`, and mark those that went through a `dead_end`."""
-    steps, size, runs = profiles.shape[1], task.states.shape[1], core.runs
-    work, outputs = workspace(core)
+    steps, size, runs = profiles.shape[1], task.states.shape[1], arrays.runs
+    work, outputs = workspace(arrays)
     most = 0
     for run in runs:
         most += width * min(run["last"] - run["first"] + 1, len(_SHARES) + 4)
     cells = 1.0
-    for element in core.elements:
+    for element in arrays.elements:
         if element["network"] >= 0 and not element["whole"]:
             cells *= _FINE
     scatter = width >= cells
     beam, children = _nodes(width, size), _nodes(most, size)
     parents, actions = np.empty((steps, width), np.int64), np.empty((steps, width), np.int64)
     table = np.zeros((5, len(runs)), np.int64)
-    wishes = _Wishes(table[0], table[1], table[2], table[3], table[4])
+    candidates = _Candidates(table[0], table[1], table[2], table[3], table[4])
     alive, kept = np.empty(most, np.int64), np.empty(width, np.int64)
     demand, left = np.empty(LANES), np.empty(most, np.bool_)
-    _favourites(core, 0.0, 1.0, wishes.calmest)
+    _cheapest_actions(arrays, 0.0, 1.0, candidates.idle)
 
     for profile in range(len(profiles)):
         for index in range(size):
@@ -241,21 +241,23 @@ def search(
             mean, lowest, highest = mean + price / steps, min(lowest, price), max(highest, price)
         for step in range(steps):
             linear, quadratic = costs.linear[profile, step], costs.quadratic[profile, step]
-            _favourites(core, linear, quadratic, wishes.cheapest)
+            _cheapest_actions(arrays, linear, quadratic, candidates.cheapest)
             tried = len(_SHARES) if quadratic > 0 else 2
             if quadratic > 0:
-                _favourites(core, linear - mean, quadratic, wishes.usual)
-                _favourites(core, linear - lowest, quadratic, wishes.least)
-                _favourites(core, linear - highest, quadratic, wishes.most)
+                _cheapest_actions(arrays, linear - mean, quadratic, candidates.usual)
+                _cheapest_actions(arrays, linear - lowest, quadratic, candidates.least)
+                _cheapest_actions(arrays, linear - highest, quadratic, candidates.most)
             count = 0
             for begin in range(0, members, LANES):
                 end = min(begin + LANES, members)
-                classify(core, beam.states[begin:end], task.buffer, work, outputs)
+                classify(arrays, beam.states[begin:end], task.buffer, work, outputs)
                 batch, cut = range(begin, end), task.cut
-                count = _branch(runs, outputs, cut, batch, tried, scatter, wishes, children, count)
+                count = _branch(
+                    runs, outputs, cut, batch, tried, scatter, candidates, children, count
+                )
 
             for child in range(count):
-                parent, power = children.parent[child], core.power_kw[children.action[child]]
+                parent, power = children.parent[child], arrays.power_kw[children.action[child]]
                 children.cost[child] = beam.cost[parent] + (linear + quadratic * power) * power
                 for index in range(size):
                     children.states[child, index] = beam.states[parent, index]
@@ -263,7 +265,7 @@ def search(
             for begin in range(0, count, LANES):
                 end = min(begin + LANES, count)
                 states, chosen = children.states[begin:end], children.action[begin:end]
-                estimate(core, states, chosen, demand, work, outputs, left[begin:end])
+                estimate(arrays, states, chosen, demand, work, outputs, left[begin:end])
 
             living = 0
             for child in range(count):
@@ -274,7 +276,7 @@ def search(
                 dead_end[profile], living = True, count
                 for child in range(count):
                     alive[child] = child
-            members, bins = _prune(core.elements, children, alive[:living], bins, kept)
+            members, bins = _prune(arrays.elements, children, alive[:living], bins, kept)
             for member in range(members):
                 child = kept[member]
                 beam.cost[member] = children.cost[child]
