@@ -33,6 +33,7 @@ nav:
       - benchmarks.md
       - validation/dlc.md
       - validation/ev_bill.md
+      - validation/surrogate.md
   # tests/manual/hooks.py adds the Python API.
 
 validation:
