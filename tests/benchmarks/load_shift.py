@@ -1,21 +1,17 @@
-"""The planner's speed and memory: python -m tests.benchmarks.load_shift"""
+"""The planner beside a mixed-integer programme on HiGHS: python -m tests.benchmarks.load_shift"""
+
+import time
 
 import numba
 import numpy as np
 
-from mosaik_flex.base.clock import Clock
 from mosaik_flex.load_shift import plan, plan_many
-from mosaik_flex.load_shift.book import open_book
-from mosaik_flex.load_shift.layout import NO_FORECAST
-from mosaik_flex.load_shift.planner import make_plans
-from mosaik_flex.load_shift.portfolio import Portfolio
 from tests.benchmarks.measure import best_seconds, peak_mb
-from tests.load_shift.reference import Rules
+from tests.load_shift.milp import Programme
 
 SMALL = {"levels": 81, "move": 10, "shift_times": 6, "steps": 48}
 LARGE = {"levels": 801, "move": 100, "shift_times": 8, "steps": 168}
-AMIRIS_SECONDS = {"small": 12.5e-3, "large": 6.0}
-"""AMIRIS 4.1's planning loop, measured once on a similar machine."""
+TIME_LIMIT_S = 30
 
 
 def problem(levels, move, shift_times, steps, seed=0):
@@ -35,58 +31,26 @@ def problem(levels, move, shift_times, steps, seed=0):
     }
 
 
-def count_transitions(size):
-    """The moves that the rules allow, over all states and steps."""
-    rules, half = Rules(**problem(**size)), size["levels"] // 2
-    shifted = [level for level in range(-half, half + 1) if level]
-    states = [(0, 0), *((time, e) for time in range(1, size["shift_times"]) for e in shifted)]
-    return size["steps"] * sum(1 for state in states for _ in rules.successors(0, state))
-
-
-@numba.njit(fastmath={"nnan", "nsz"})
-def min_plus(costs, later, now, passes):
-    """`passes` times len(costs) x len(now) transitions, vectorised over the levels."""
-    for _ in range(passes):
-        for move in range(len(costs)):
-            cost, moved = costs[move], later[move:]
-            for level in range(len(now)):
-                now[level] = min(now[level], cost + moved[level])
-
-
-def bare_seconds(size, transitions, repeats):
-    random = np.random.default_rng(0)
-    costs, now = random.random(2 * size["move"] + 1), np.full(size["levels"], np.inf)
-    later = random.random(len(now) + len(costs))
-    passes = round(transitions / (len(costs) * len(now)))
-    return best_seconds(lambda: min_plus(costs, later, now, passes), repeats)
-
-
 def plan_once(size):
     plan(**problem(**size))
 
 
-def planner_seconds(params, repeats):
-    """Costs, the backward pass with prolonging, and the path: `plan` without its validation."""
-    params = dict(params)
-    clock = Clock.of(step_size=params.pop("step_size"))
-    book, only = open_book([Portfolio(params, clock)]), np.zeros(1, np.int64)
-    return best_seconds(lambda: make_plans(book, NO_FORECAST, only, 0), repeats)
-
-
-def report_size(name, size, repeats, times_amiris):
-    params, transitions = problem(**size), count_transitions(size)
-    bare, planner = bare_seconds(size, transitions, repeats), planner_seconds(params, repeats)
-    whole = best_seconds(lambda: plan(**params), repeats)
-    print(f"{name}: {size}, {transitions:,} transitions")
-    print(f"  planner {planner * 1e3:.3f} ms, bare min-plus loop {bare * 1e3:.3f} ms")
-    print(f"  ratio {planner / bare:.2f} (target: at most 2)")
-    print(f"  plan() with validation and results {whole * 1e3:.3f} ms, ratio {whole / bare:.2f}")
-    print(f"  plan() is {AMIRIS_SECONDS[name] / whole:.0f} times AMIRIS (target: {times_amiris})")
+def compare(name, size, repeats):
+    params = problem(**size)
+    ours_s, ours_eur = best_seconds(lambda: plan(**params), repeats), plan(**params).cost_eur
+    programme, begun = Programme(**params), time.perf_counter()
+    result = programme.solve(time_limit=TIME_LIMIT_S)
+    highs_s = time.perf_counter() - begun
+    print(f"{name}: {size}")
+    print(f"  plan() {ours_s * 1e3:.3f} ms, cost {ours_eur:.2f} EUR")
+    print(f"  HiGHS {highs_s:.2f} s, {highs_s / ours_s:.0f} times as long: {result.message}")
+    if result.x is not None:
+        print(f"  its cost {result.fun:.2f} EUR, {result.fun / ours_eur:.2%} of the saving")
 
 
 def main():
-    report_size("small", SMALL, 2000, 50)
-    report_size("large", LARGE, 20, 100)
+    compare("small", SMALL, 2000)
+    compare("large", LARGE, 20)
     portfolios = [problem(**LARGE, seed=seed) for seed in range(32)]
     in_turn = best_seconds(lambda: [plan(**params) for params in portfolios])
     together = best_seconds(lambda: plan_many(portfolios))

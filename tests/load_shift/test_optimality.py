@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from mosaik_flex.load_shift import plan
-from tests.load_shift.reference import Rules
+from tests.load_shift.milp import Programme
+from tests.load_shift.reference import BASE, Rules
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*whole level")
 
@@ -74,10 +75,18 @@ def test_market_objectives(seed):
         assert_optimal(solvable(random))
 
 
-def test_grids_wider_than_the_moves_tried_at_once():
+def test_state_spaces_wider_than_the_moves_tried_at_once():
     random = np.random.default_rng(4)
     for _ in range(40):
         assert_optimal(solvable(random, most_levels=24, most_steps=10))
+
+
+@pytest.mark.parametrize("max_shift_time_h", [2, 3, 5])
+def test_a_mixed_integer_programme_finds_the_same_cost(max_shift_time_h):
+    prices = np.random.default_rng(max_shift_time_h).normal(0, 15, 18).cumsum()
+    problem = BASE | {"max_shift_time_h": max_shift_time_h, "price_eur_per_mwh": prices}
+    problem |= {"price_slope_eur_per_mwh_per_mw": 1, "shift_cost_eur_per_mwh": 1, "replan_h": 48}
+    assert Programme(**problem).solve(mip_rel_gap=0).fun == pytest.approx(plan(**problem).cost_eur)
 
 
 def test_profit_under_a_tariff():

@@ -6,20 +6,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mosaik_flex.assessor.kernels import observe
+from mosaik_flex.assessor.kernels.mean import observe
 from mosaik_flex.assessor.parameters import NO_DECAY, AssessorParameters
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.reference import takes
 
 
 class Assessor:
     """Estimates, for each client, the sum of all awards as a multiple of the client's own.
 
-    `max_power_mw` has one value a client. `params` are `cutoff_factor`,
-    `initial_estimate_weight` and `decay_interval`.
+    The multiplier of client i is a weighted mean over the clearings t:
+
+        m[i] = sum_t w[t] (sum_j award[j, t]) / award[i, t]  /  sum_t w[t]
+        w[t] = exp(-(age of clearing t) / decay_interval)
+
+    It leaves out the clearings in which the client's own award is 0 or below the cutoff, and starts
+    from `initial_estimate_weight` clearings in which each client was awarded its `max_power_mw`.
+
+    References
+    ----------
+    The `FlexibilityAssessor` of AMIRIS 4.1, German Aerospace Center.
+
+    Examples
+    --------
+    >>> Assessor(max_power_mw=[5, 15]).multipliers.round(2)
+    array([4.  , 1.33])
     """
 
+    @takes(AssessorParameters)
     def __init__(self, max_power_mw: ArrayLike, **params: Any) -> None:
+        """Start from the first estimate.
+
+        Parameters
+        ----------
+        max_power_mw : array_like
+            The largest flexible power of each client, in MW.
+        """
         settings = AssessorParameters.parse(params)
         power_mw = _numbers(max_power_mw, "max_power_mw")
         if (power_mw < 0).any():
@@ -44,7 +67,18 @@ class Assessor:
         return self._multiplier.copy()
 
     def update(self, awards_mw: ArrayLike) -> Floats:
-        """Take in one clearing, with one award a client, and return the new multipliers."""
+        """Take in one clearing.
+
+        Parameters
+        ----------
+        awards_mw : array_like
+            The award of each client in MW: positive for more demand, 0 for an idle client.
+
+        Returns
+        -------
+        numpy.ndarray
+            The new multiplier of each client.
+        """
         awards = _numbers(awards_mw, "awards_mw")
         if len(awards) != len(self._weight):
             raise InputError(

@@ -10,8 +10,8 @@ from mosaik_flex.assessor.parameters import AssessorParameters, ClientParameters
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.simulator import BaseSimulator
 
-AWARD = Attribute("award[MW]", "in", "MW", "The client's award in this step", sum)
-MULTIPLIER = Attribute("multiplier", "out", "", "All awards as a multiple of the client's own")
+AWARD = Attribute("award[MW]", "in", "MW", "The client's award in this step. Sources add up", sum)
+MULTIPLIER = Attribute("multiplier", "out", "", "All awards so far as a multiple of its own")
 CLIENT = Model("Client", tuple(ClientParameters.model_fields), (AWARD, MULTIPLIER))
 
 

@@ -8,4 +8,4 @@ class GridParameters(NetworkSource):
     load_scale: Varying = 1.0
     """A factor on P and Q of the network's own loads."""
     generation_scale: Varying = 1.0
-    """Likewise on its own generators."""
+    """The same for its generators and static generators."""

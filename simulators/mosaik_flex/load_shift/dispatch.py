@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.load_shift.fleet import Fleet
-from mosaik_flex.load_shift.layout import TOLERANCE
+from mosaik_flex.load_shift.batch import Batch
+from mosaik_flex.load_shift.kernels.layout import TOLERANCE
 from mosaik_flex.load_shift.portfolio import Portfolio, padded
 
 
@@ -42,6 +42,6 @@ def check_dispatch(portfolio: Portfolio) -> None:
     problem = "ends with {:g} MWh delayed, beyond energy_limit_down_mwh"
     refuse(-energy_mwh > params.energy_limit_down_mwh + slack_mwh, problem, -energy_mwh)
     # What is left to keep a portfolio from its dispatch is the duty to balance.
-    followed = Fleet([portfolio], steps).run_alone()["level"]
+    followed = Batch([portfolio], steps).run_alone()["level"]
     problem = "ends at {:g} MWh, which cannot be balanced within max_shift_time_h"
     refuse(np.abs(followed - portfolio.series["schedule"]) > 4 * TOLERANCE, problem, energy_mwh)

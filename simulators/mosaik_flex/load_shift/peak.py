@@ -6,9 +6,9 @@ import math
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.load_shift.costs import priced_steps
-from mosaik_flex.load_shift.layout import TOLERANCE, Book, Outlook, Record
-from mosaik_flex.load_shift.planner import make_plans
+from mosaik_flex.load_shift.kernels.costs import priced_steps
+from mosaik_flex.load_shift.kernels.layout import TOLERANCE, PortfolioArrays, Prices, Record
+from mosaik_flex.load_shift.kernels.planner import make_plans
 from mosaik_flex.load_shift.portfolio import Portfolio, padded
 
 
@@ -19,14 +19,19 @@ def unavoidable_peak_mw(portfolio: Portfolio, steps: int) -> float:
 
 
 def plan_with_peak_charge(
-    book: Book, outlook: Outlook, index: int, step: int, portfolio: Portfolio, unavoidable_mw: float
+    arrays: PortfolioArrays,
+    forecast: Prices,
+    index: int,
+    step: int,
+    portfolio: Portfolio,
+    unavoidable_mw: float,
 ) -> None:
-    """Leave in the book the plan whose cost plus the charge on any new peak is least.
+    """Leave in the arrays the plan whose cost plus the charge on any new peak is least.
 
     A lower cap never makes a plan cheaper, which bounds the total over a whole range of caps.
     """
-    spec, state, only = book.specs[index], book.states[index], np.array([index])
-    steps = min(portfolio.horizon, priced_steps(spec, outlook) - step)
+    spec, state, only = arrays.specs[index], arrays.states[index], np.array([index])
+    steps = min(portfolio.horizon, priced_steps(spec, forecast) - step)
     baseline_mw, level_mw = padded(portfolio.series["baseline"], step, steps), spec["level_mw"]
     charge = portfolio.params.peak_charge_eur_per_mw
     paid_mw = max(state["peak_mw"], unavoidable_mw)
@@ -34,10 +39,10 @@ def plan_with_peak_charge(
 
     def plan_below(cap_mw: float) -> tuple[float, float]:
         state["cap_mw"] = cap_mw
-        make_plans(book, outlook, only, step)
+        make_plans(arrays, forecast, only, step)
         if state["plan_cost_eur"] == math.inf:
             return math.inf, math.inf
-        moves = np.diff(book.paths[index, :steps], prepend=state["level"])
+        moves = np.diff(arrays.paths[index, :steps], prepend=state["level"])
         return state["plan_cost_eur"], max((baseline_mw + moves * level_mw).max(), paid_mw)
 
     cost, peak_mw = plan_below(math.inf)

@@ -11,8 +11,8 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.profile import Profile
-from mosaik_flex.load_shift.amiris import translate
-from mosaik_flex.load_shift.layout import TOLERANCE
+from mosaik_flex.load_shift.amiris.attributes import translate
+from mosaik_flex.load_shift.kernels.layout import TOLERANCE
 from mosaik_flex.load_shift.parameters import PortfolioParameters
 from mosaik_flex.load_shift.size import require_plannable
 

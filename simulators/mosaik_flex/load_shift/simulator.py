@@ -12,31 +12,34 @@ from mosaik_flex.core.attributes import Attribute
 from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.load_shift import amiris
+from mosaik_flex.load_shift.amiris.attributes import AMIRIS_NAMES
+from mosaik_flex.load_shift.batch import Batch
 from mosaik_flex.load_shift.dispatch import check_dispatch
-from mosaik_flex.load_shift.fleet import Fleet
-from mosaik_flex.load_shift.layout import NO_FORECAST, Outlook
+from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, Prices
+from mosaik_flex.load_shift.kernels.stepping import deliver, offer
 from mosaik_flex.load_shift.parameters import PortfolioParameters
 from mosaik_flex.load_shift.portfolio import Portfolio
-from mosaik_flex.load_shift.stepping import deliver, offer
 
 ENERGY = Attribute("energy[MWh]", "out", "MWh", "Load advanced, or if negative delayed")
 SHIFT_TIME = Attribute("shift_time[h]", "out", "h", "How long the present shift has lasted")
 BREACH = Attribute("breach", "out", "", "1 while a shift outlasts its maximum time, else 0")
-UP = Attribute("up_availability", "in", "", "The share of the power still there to shift up", min)
-DOWN = Attribute("down_availability", "in", "", "Likewise, to shift down", min)
-_MODEL = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH, UP, DOWN)
+UP = Attribute("up_availability", "in", "", "The share of power still there to shift up", min)
+DOWN = Attribute("down_availability", "in", "", "The share of power still there to shift down", min)
+PORTFOLIO = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH, UP, DOWN)
 
 
 class Simulator(FlexibleSimulator):
-    """Portfolios that advance and delay load to where it is cheap."""
+    """Portfolios that advance and delay load to where it is cheap.
 
-    MODELS = (replace(_MODEL, params=(*_MODEL.params, *amiris.NAMES)),)
+    Its model `Portfolio` takes the parameters that `help(plan)` lists, and follows the same rules.
+    """
+
+    MODELS = (replace(PORTFOLIO, params=(*PORTFOLIO.params, *AMIRIS_NAMES)),)
 
     def __init__(self) -> None:
         super().__init__()
         self._portfolios: list[Portfolio] = []
-        self._fleet: Fleet | None = None
+        self._batch: Batch | None = None
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         portfolio = Portfolio(params, self.clock, model)
@@ -46,22 +49,22 @@ class Simulator(FlexibleSimulator):
         return [self.register(model, max_power_mw=portfolio.params.power_mw) for _ in range(num)]
 
     def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
-        if self._fleet is None:
+        if self._batch is None:
             assert self.steps is not None
-            self._fleet = Fleet(self._portfolios, self.steps)
-        fleet, book = self._fleet, self._fleet.book
-        specs, states = book.specs, book.states
+            self._batch = Batch(self._portfolios, self.steps)
+        batch, arrays = self._batch, self._batch.arrays
+        specs, states = arrays.specs, arrays.states
         states["multiplier"] = signals.multiplier
-        voided = fleet.restrict(self._shares(inputs, UP), self._shares(inputs, DOWN))
+        voided = batch.restrict(self._shares(inputs, UP), self._shares(inputs, DOWN))
         for forecast, members in _by_forecast(signals.forecast):
-            outlook = _outlook(forecast, step)
+            prices = _prices_of(forecast, step)
             if step == 0 or voided:
-                fleet.replan(outlook, members, step)
+                batch.replan(prices, members, step)
             deliver(
-                book, outlook, members, step, signals.award_mw, signals.floor_mw, signals.limit_mw
+                arrays, prices, members, step, signals.award_mw, signals.floor_mw, signals.limit_mw
             )
-            fleet.replan(outlook, members, step + 1)
-            offer(book, outlook, members, step + 1)
+            batch.replan(prices, members, step + 1)
+            offer(arrays, prices, members, step + 1)
         self.flexible.publish(ENERGY, states["level"] * specs["level_mwh"])
         self.flexible.publish(SHIFT_TIME, states["shift_time"] * self.clock.step_h)
         self.flexible.publish(BREACH, (states["shift_time"] >= specs["max_shift"]).astype(int))
@@ -87,11 +90,11 @@ class Simulator(FlexibleSimulator):
         return shares
 
     def summary(self) -> dict[str, dict[str, Any]]:
-        if self._fleet is None:
+        if self._batch is None:
             return {}
-        specs, states = self._fleet.book.specs, self._fleet.book.states
+        specs, states = self._batch.arrays.specs, self._batch.arrays.states
         figures = {
-            "cost_eur": self._fleet.cost_eur(),
+            "cost_eur": self._batch.cost_eur(),
             "shift_cost_eur": states["shift_cost_eur"],
             "upshift_mwh": states["up_mwh"],
             "downshift_mwh": states["down_mwh"],
@@ -119,14 +122,14 @@ def _by_forecast(forecasts: list[Forecast | None]) -> list[tuple[Forecast | None
     return [(forecast, np.array(members)) for forecast, members in groups.items()]
 
 
-def _outlook(forecast: Forecast | None, step: int) -> Outlook:
+def _prices_of(forecast: Forecast | None, step: int) -> Prices:
     if forecast is None:
         return NO_FORECAST
     price, curve = forecast.price_eur_per_mwh, forecast.supply_curve
     if curve is None:
         slope = forecast.slope_eur_per_mwh_per_mw
-        return Outlook(step, price, slope, NO_FORECAST.load_mw, NO_FORECAST.curve)
-    return Outlook(step, price, NO_FORECAST.slope, forecast.residual_load_mw, curve)
+        return Prices(step, price, slope, NO_FORECAST.load_mw, NO_FORECAST.curve)
+    return Prices(step, price, NO_FORECAST.slope, forecast.residual_load_mw, curve)
 
 
 PLUGIN = Plugin("mosaik_flex.load_shift", "Portfolio", {ENERGY.name: Plot("Load advanced", "MWh")})

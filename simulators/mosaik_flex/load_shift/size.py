@@ -1,4 +1,4 @@
-"""Refuse a grid of states that is too large to plan."""
+"""Refuse a state space that is too large to plan."""
 
 import itertools
 import math

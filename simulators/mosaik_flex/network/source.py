@@ -20,11 +20,18 @@ Net = Any
 
 class NetworkSource(Parameters):
     net: Net = None
+    """A `pandapowerNet`, which is copied. Only in the script's own process."""
     json_file: Path | None = Field(None, alias="json")
+    """A file from `pandapower.to_json`. Only its tables and plain values are read, so it cannot run
+    code."""
     xlsx: Path | None = None
+    """A file from `pandapower.to_excel`. pandapower reads it, so use only files that you trust."""
     simbench: str | None = None
+    """A SimBench code."""
     network_function: str | None = None
+    """The name of a function in `pandapower.networks`."""
     params: dict[str, Any] = Field(default_factory=dict)
+    """The keywords for that function."""
 
     @classmethod
     def names(cls) -> list[str]:

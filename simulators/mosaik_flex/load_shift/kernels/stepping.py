@@ -7,17 +7,22 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.load_shift.costs import fill_costs, fill_prices, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.layout import (
+from mosaik_flex.load_shift.kernels.costs import (
+    fill_costs,
+    fill_prices,
+    priced_steps,
+    prolonging_cost,
+)
+from mosaik_flex.load_shift.kernels.layout import (
     TOLERANCE,
-    Book,
-    Outlook,
+    PortfolioArrays,
+    Prices,
     Record,
     kernel_in_place,
     value_at,
 )
-from mosaik_flex.load_shift.rules import (
-    dutiful_range_mw,
+from mosaik_flex.load_shift.kernels.rules import (
+    balanceable_range_mw,
     moves_at,
     physical_range_mw,
     power_at,
@@ -27,14 +32,14 @@ from mosaik_flex.load_shift.rules import (
 
 
 @kernel
-def find_due(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> Ints:
+def find_due(arrays: PortfolioArrays, forecast: Prices, portfolios: Ints, step: int) -> Ints:
     """Those of the portfolios that need a new plan for this step, and have prices to make one."""
     due, count = np.empty(len(portfolios), np.int64), 0
     for index in portfolios:
-        spec, state = book.specs[index], book.states[index]
-        if len(outlook.price) and not state.heard_forecast:
+        spec, state = arrays.specs[index], arrays.states[index]
+        if len(forecast.price) and not state.heard_forecast:
             state.heard_forecast, state.plan_end = True, 0
-        if state.plan_end <= step < priced_steps(spec, outlook) and not spec.scheduled:
+        if state.plan_end <= step < priced_steps(spec, forecast) and not spec.scheduled:
             due[count] = index
             count += 1
     return due[:count]
@@ -42,8 +47,8 @@ def find_due(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> Ints:
 
 @kernel
 def deliver(
-    book: Book,
-    outlook: Outlook,
+    arrays: PortfolioArrays,
+    forecast: Prices,
     portfolios: Ints,
     step: int,
     award_mw: Floats,
@@ -51,13 +56,13 @@ def deliver(
     limit_mw: Floats,
 ) -> None:
     """Follow the award, or without one the plan. Duty, the grid and physics outrank it, in turn."""
-    series, scratch = book.series, np.empty(1)
+    series, scratch = arrays.series, np.empty(1)
     for index in portfolios:
-        spec, state = book.specs[index], book.states[index]
-        state.planned_mw = _wish_mw(spec, state, series, book.paths[index], step)
+        spec, state = arrays.specs[index], arrays.states[index]
+        state.planned_mw = _planned_mw(spec, state, series, arrays.paths[index], step)
         power_mw = state.planned_mw
         if not np.isnan(award_mw[index]):
-            low, high = dutiful_range_mw(spec, series, step, state.level, state.shift_time)
+            low, high = balanceable_range_mw(spec, series, step, state.level, state.shift_time)
             power_mw = _clip(spec, award_mw[index], low, high)
         baseline_mw = value_at(series, spec.baseline, step)
         power_mw = min(max(power_mw, floor_mw[index] - baseline_mw), limit_mw[index] - baseline_mw)
@@ -65,49 +70,51 @@ def deliver(
         power_mw = _within_power(spec, series, step, _clip(spec, power_mw, low, high))
         if abs(power_mw - state.planned_mw) > TOLERANCE * spec.level_mw:
             state.plan_end = 0
-        _move(spec, state, series, outlook, step, power_mw, scratch)
+        _move(spec, state, series, forecast, step, power_mw, scratch)
 
 
 @kernel
-def offer(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> None:
+def offer(arrays: PortfolioArrays, forecast: Prices, portfolios: Ints, step: int) -> None:
     """Set the bid for this step, and the range of power that is possible in it."""
-    series, price = book.series, np.empty(1)
+    series, price = arrays.series, np.empty(1)
     for index in portfolios:
-        spec, state = book.specs[index], book.states[index]
-        state.bid_mw = _wish_mw(spec, state, series, book.paths[index], step)
+        spec, state = arrays.specs[index], arrays.states[index]
+        state.bid_mw = _planned_mw(spec, state, series, arrays.paths[index], step)
         baseline_mw = value_at(series, spec.baseline, step)
         low, high = physical_range_mw(spec, series, step, state.level)
         state.min_mw, state.max_mw = baseline_mw + low, baseline_mw + high
         state.limit_price = math.nan
-        if spec.bid_tolerance < math.inf and step < priced_steps(spec, outlook):
-            low, high = dutiful_range_mw(spec, series, step, state.level, state.shift_time)
+        if spec.bid_tolerance < math.inf and step < priced_steps(spec, forecast):
+            low, high = balanceable_range_mw(spec, series, step, state.level, state.shift_time)
             # A move that the shift time forces is bid at any price.
             if _clip(spec, 0.0, low, high) == 0:
                 move = state.bid_mw / spec.level_mw
-                fill_prices(spec, series, outlook, step, state.multiplier, move, False, price)
+                fill_prices(spec, series, forecast, step, state.multiplier, move, False, price)
                 state.limit_price = price[0] + math.copysign(spec.bid_tolerance, move)
 
 
 @kernel
-def follow_plan(book: Book, outlook: Outlook, step: int, history: NDArray[np.void]) -> int:
+def follow_plan(
+    arrays: PortfolioArrays, forecast: Prices, step: int, history: NDArray[np.void]
+) -> int:
     """Step the first portfolio alone until it needs a new plan, and return that step."""
-    spec, state, scratch = book.specs[0], book.states[0], np.empty(1)
+    spec, state, scratch = arrays.specs[0], arrays.states[0], np.empty(1)
     end = len(history) if spec.scheduled else min(max(state.plan_end, step + 1), len(history))
     for now in range(step, end):
-        power_mw = _wish_mw(spec, state, book.series, book.paths[0], now)
-        _move(spec, state, book.series, outlook, now, power_mw, scratch)
+        power_mw = _planned_mw(spec, state, arrays.series, arrays.paths[0], now)
+        _move(spec, state, arrays.series, forecast, now, power_mw, scratch)
         history[now] = state
     return end
 
 
 @kernel_in_place
-def _wish_mw(spec: Record, state: Record, series: Floats, path: Floats, step: int) -> float:
+def _planned_mw(spec: Record, state: Record, series: Floats, path: Floats, step: int) -> float:
     """The power of the plan. Without one, the fastest way to the schedule's level or to balance."""
     if step < state.plan_end:
         power_mw = (path[step - state.plan_start] - state.level) * spec.level_mw
     else:
         power_mw = (value_at(series, spec.schedule, step) - state.level) * spec.level_mw
-        low, high = dutiful_range_mw(spec, series, step, state.level, state.shift_time)
+        low, high = balanceable_range_mw(spec, series, step, state.level, state.shift_time)
         power_mw = _clip(spec, power_mw, low, high)
         low, high = physical_range_mw(spec, series, step, state.level)
         power_mw = _clip(spec, power_mw, low, high)
@@ -133,7 +140,7 @@ def _move(
     spec: Record,
     state: Record,
     series: Floats,
-    outlook: Outlook,
+    forecast: Prices,
     step: int,
     power_mw: float,
     scratch: Floats,
@@ -150,7 +157,7 @@ def _move(
     state.level = target
     state.shift_mw, state.baseline_mw = power_mw, value_at(series, spec.baseline, step)
 
-    fill_costs(spec, series, outlook, step, state.multiplier, move, scratch)
+    fill_costs(spec, series, forecast, step, state.multiplier, move, scratch)
     prolonging_eur = kept * prolonging_cost(spec, series, step)
     energy_mwh = power_mw * spec.step_h
     state.cost_eur += scratch[0] + prolonging_eur

@@ -6,51 +6,57 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.load_shift.costs import fill_costs, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.layout import Book, Outlook, Record, kernel_in_place, value_at
-from mosaik_flex.load_shift.recursion import MARGIN, Grid, Moves, fill_values, slot_of
-from mosaik_flex.load_shift.rules import moves_at, prolonging_reach, shift_time_after, whole
+from mosaik_flex.load_shift.kernels.costs import fill_costs, priced_steps, prolonging_cost
+from mosaik_flex.load_shift.kernels.layout import (
+    PortfolioArrays,
+    Prices,
+    Record,
+    kernel_in_place,
+    value_at,
+)
+from mosaik_flex.load_shift.kernels.recursion import MARGIN, Moves, StateSpace, fill_values, slot_of
+from mosaik_flex.load_shift.kernels.rules import moves_at, prolonging_reach, shift_time_after, whole
 
 _TIE = 1e-12
 """Costs that differ by less than this share are equal, and the smaller move wins."""
 
 
 @kernel
-def make_plans(book: Book, outlook: Outlook, portfolios: Ints, step: int) -> None:
+def make_plans(arrays: PortfolioArrays, forecast: Prices, portfolios: Ints, step: int) -> None:
     """Plan from `step` on. Where no path obeys the rules, the plan is empty and costs infinity."""
     for index in portfolios:
-        spec, state, path = book.specs[index], book.states[index], book.paths[index]
+        spec, state, path = arrays.specs[index], arrays.states[index], arrays.paths[index]
         state.plan_start = state.plan_end = step
         state.plan_cost_eur = math.inf
-        steps = min(spec.horizon, priced_steps(spec, outlook) - step)
+        steps = min(spec.horizon, priced_steps(spec, forecast) - step)
         if steps < 1 or state.shift_time >= spec.max_shift:
             continue
-        grid = _grid(spec, state.level, steps)
-        idle = min(grid.most_move, grid.bottom + grid.top) + 1 + MARGIN
+        space = _state_space(spec, state.level, steps)
+        idle = min(space.most_move, space.bottom + space.top) + 1 + MARGIN
         ups, downs = np.empty(steps, np.int64), np.empty(steps, np.int64)
         moves = Moves(ups, downs, np.empty(steps), np.empty((steps, 2 * idle + 1)), idle)
-        _fill_moves(spec, state, book.series, outlook, step, moves)
-        # On a grid with fewer shift times, the steps that are left stay the same or never run out.
-        shift_time = max(state.shift_time - spec.max_shift + grid.max_shift, 1)
-        values = np.empty((steps, slot_of(grid, 1, grid.max_shift)))
-        fill_values(grid, moves, values, np.empty(2 * idle + 1))
-        state.plan_cost_eur = _trace(grid, moves, values, state.level, shift_time, path)
+        _fill_moves(spec, state, arrays.series, forecast, step, moves)
+        # With fewer shift times in the space, the steps left stay the same or never run out.
+        shift_time = max(state.shift_time - spec.max_shift + space.max_shift, 1)
+        values = np.empty((steps, slot_of(space, 1, space.max_shift)))
+        fill_values(space, moves, values, np.empty(2 * idle + 1))
+        state.plan_cost_eur = _trace(space, moves, values, state.level, shift_time, path)
         if state.plan_cost_eur < math.inf:
             state.plan_end = step + min(steps, spec.replan or (steps + 1) // 2)
 
 
 @kernel_in_place
-def _grid(spec: Record, level: float, steps: int) -> Grid:
+def _state_space(spec: Record, level: float, steps: int) -> StateSpace:
     """The states that matter: none that is out of reach, in level or in shift time."""
     max_shift, start = min(spec.max_shift, steps + 2), math.ceil(abs(level))
     reach = start + (max_shift - 1) * spec.most_move
     bottom, top = whole(min(spec.bottom, reach)), whole(min(spec.top, reach))
-    return Grid(bottom, top, max_shift, start, spec.most_move)
+    return StateSpace(bottom, top, max_shift, start, spec.most_move)
 
 
 @kernel_in_place
 def _fill_moves(
-    spec: Record, state: Record, series: Floats, outlook: Outlook, step: int, moves: Moves
+    spec: Record, state: Record, series: Floats, forecast: Prices, step: int, moves: Moves
 ) -> None:
     """The first step may start between two levels. Its moves count from the one below."""
     costs, idle, widest = moves.costs, moves.idle, moves.idle - MARGIN
@@ -65,13 +71,13 @@ def _fill_moves(
         for column in range(2 * idle + 1):
             costs[ahead, column] = math.inf
         allowed = costs[ahead, idle + lowest : idle + max(highest + 1, lowest)]
-        fill_costs(spec, series, outlook, now, state.multiplier, lowest - fraction, allowed)
+        fill_costs(spec, series, forecast, now, state.multiplier, lowest - fraction, allowed)
         fraction = 0.0
 
 
 @kernel_in_place
 def _trace(
-    grid: Grid, moves: Moves, values: Floats, level: float, shift_time: int, path: Floats
+    space: StateSpace, moves: Moves, values: Floats, level: float, shift_time: int, path: Floats
 ) -> float:
     """Follow the best moves forward, and return the cost of the path."""
     widest, path_cost = moves.idle - MARGIN, 0.0
@@ -79,13 +85,13 @@ def _trace(
         below = math.floor(level)
         reach = prolonging_reach(level, float(moves.up[step]), float(moves.down[step]))
         best, best_target, best_time, best_cost, tie = math.inf, 0, 0, math.inf, 0.0
-        for target in range(max(below - widest, -grid.bottom), min(below + widest, grid.top) + 1):
-            after, kept = shift_time_after(level, shift_time, float(target), grid.max_shift, reach)
-            if after == grid.max_shift:
+        for target in range(max(below - widest, -space.bottom), min(below + widest, space.top) + 1):
+            after, kept = shift_time_after(level, shift_time, float(target), space.max_shift, reach)
+            if after == space.max_shift:
                 continue
             cost = moves.costs[step, moves.idle + target - below]
             cost += kept * moves.prolonging_cost[step]
-            rest = values[step, slot_of(grid, target, after)]
+            rest = values[step, slot_of(space, target, after)]
             if cost + rest == math.inf:
                 continue
             tie = max(tie, _TIE * (abs(cost) + abs(rest)))

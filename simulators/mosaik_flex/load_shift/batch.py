@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.load_shift.book import open_book
-from mosaik_flex.load_shift.layout import NO_FORECAST, STATE, Outlook
+from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, STATE, Prices
+from mosaik_flex.load_shift.kernels.planner import make_plans
+from mosaik_flex.load_shift.kernels.stepping import find_due, follow_plan
+from mosaik_flex.load_shift.packing import pack
 from mosaik_flex.load_shift.peak import plan_with_peak_charge, unavoidable_peak_mw
-from mosaik_flex.load_shift.planner import make_plans
 from mosaik_flex.load_shift.portfolio import Portfolio
-from mosaik_flex.load_shift.stepping import find_due, follow_plan
 
 _WORTH_THREADS = 5e6
 """Transitions. Less work than this is done before the threads have started."""
@@ -31,15 +31,15 @@ def on_all_cores(work: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
         return list(pool.map(work, jobs))
 
 
-class Fleet:
+class Batch:
     """The portfolios of a run of `steps` steps. With `closed`, no plan looks beyond it."""
 
     def __init__(self, portfolios: Sequence[Portfolio], steps: int, closed: bool = False) -> None:
         self.portfolios = portfolios
-        self.book = open_book(portfolios, steps) if closed else open_book(portfolios)
+        self.arrays = pack(portfolios, steps) if closed else pack(portfolios)
         self._steps = steps
         self._transitions = np.array([portfolio.transitions for portfolio in portfolios])
-        self._power_mw = self.book.specs["most_up_mw"].copy()
+        self._power_mw = self.arrays.specs["most_up_mw"].copy()
         self._unavoidable_mw = {
             index: unavoidable_peak_mw(portfolio, steps)
             for index, portfolio in enumerate(portfolios)
@@ -48,47 +48,47 @@ class Fleet:
 
     def restrict(self, up_share: Floats, down_share: Floats) -> bool:
         """Leave only these shares of the power available. True if that voids a plan."""
-        specs = self.book.specs
+        specs = self.arrays.specs
         up_mw, down_mw = up_share * self._power_mw, down_share * self._power_mw
         changed = (up_mw != specs["most_up_mw"]) | (down_mw != specs["most_down_mw"])
         if not changed.any():
             return False
         specs["most_up_mw"], specs["most_down_mw"] = up_mw, down_mw
-        self.book.states["plan_end"][changed] = 0
+        self.arrays.states["plan_end"][changed] = 0
         return True
 
-    def replan(self, outlook: Outlook, members: Ints, step: int) -> None:
+    def replan(self, forecast: Prices, members: Ints, step: int) -> None:
         """Make a plan from `step` on for those of the members that have none for it."""
-        due = find_due(self.book, outlook, members, step)
+        due = find_due(self.arrays, forecast, members, step)
         if len(due) > 1 and self._transitions[due].sum() > _WORTH_THREADS:
             shares = min(4 * numba.get_num_threads(), len(due))
             chunks = (due[first::shares].copy() for first in range(shares))
-            on_all_cores(lambda chunk: self._plan(outlook, chunk, step), chunks)
+            on_all_cores(lambda chunk: self._plan(forecast, chunk, step), chunks)
         elif len(due):
-            self._plan(outlook, due, step)
+            self._plan(forecast, due, step)
 
     def run_alone(self) -> NDArray[np.void]:
-        """The state after each step, for a fleet of one that follows its own prices."""
+        """The state after each step, for a batch of one that follows its own prices."""
         history, only, step = np.empty(self._steps, STATE), np.zeros(1, np.int64), 0
         while step < self._steps:
             self.replan(NO_FORECAST, only, step)
-            step = follow_plan(self.book, NO_FORECAST, step, history)
+            step = follow_plan(self.arrays, NO_FORECAST, step, history)
         return history
 
     def cost_eur(self) -> Floats:
         """What each portfolio's objective has counted so far, against not shifting at all."""
-        states = self.book.states
+        states = self.arrays.states
         cost = states["cost_eur"].copy()
         for index in self._unavoidable_mw:
             rise_mw = states["peak_mw"][index] - states["baseline_peak_mw"][index]
             cost[index] += self.portfolios[index].params.peak_charge_eur_per_mw * rise_mw
         return cost
 
-    def _plan(self, outlook: Outlook, due: Ints, step: int) -> None:
+    def _plan(self, forecast: Prices, due: Ints, step: int) -> None:
         if self._unavoidable_mw:
             charged = np.array([index in self._unavoidable_mw for index in due.tolist()])
             for index in due[charged].tolist():
                 portfolio, unavoidable_mw = self.portfolios[index], self._unavoidable_mw[index]
-                plan_with_peak_charge(self.book, outlook, index, step, portfolio, unavoidable_mw)
+                plan_with_peak_charge(self.arrays, forecast, index, step, portfolio, unavoidable_mw)
             due = due[~charged]
-        make_plans(self.book, outlook, due, step)
+        make_plans(self.arrays, forecast, due, step)

@@ -85,7 +85,7 @@ STATE = np.dtype(
 )
 
 
-class Book(NamedTuple):
+class PortfolioArrays(NamedTuple):
     """All portfolios, one row each."""
 
     specs: NDArray[np.void]
@@ -96,7 +96,7 @@ class Book(NamedTuple):
     """All series end to end, each led by its length."""
 
 
-class Outlook(NamedTuple):
+class Prices(NamedTuple):
     """A forecast from `first_step` on. Without prices, a portfolio uses its own."""
 
     first_step: int
@@ -107,7 +107,7 @@ class Outlook(NamedTuple):
     curve: SupplyCurve
 
 
-NO_FORECAST = Outlook(0, np.empty(0), np.empty(0), np.empty(0), supply_curve([0], [0, 0], [0, 0]))
+NO_FORECAST = Prices(0, np.empty(0), np.empty(0), np.empty(0), supply_curve([0], [0, 0], [0, 0]))
 
 
 @kernel_in_place

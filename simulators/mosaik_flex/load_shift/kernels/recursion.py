@@ -12,7 +12,7 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import IN_PLACE, kernel_with
-from mosaik_flex.load_shift.layout import kernel_in_place
+from mosaik_flex.load_shift.kernels.layout import kernel_in_place
 
 MARGIN = 6
 """One less than the moves that `_continue_shift` tries at once."""
@@ -21,7 +21,7 @@ BALANCED = 0
 _vectorised = kernel_with(fastmath={"nnan", "nsz"}, **IN_PLACE)
 
 
-class Grid(NamedTuple):
+class StateSpace(NamedTuple):
     """The states of a plan, in levels and steps."""
 
     bottom: int
@@ -44,16 +44,16 @@ class Moves(NamedTuple):
 
 
 @kernel_in_place
-def slot_of(grid: Grid, level: int, shift_time: int) -> int:
+def slot_of(space: StateSpace, level: int, shift_time: int) -> int:
     """Where a state lies among the values of a step."""
     if level == 0:
         return BALANCED
-    strips = (shift_time - 1) * (grid.top + grid.bottom + 2 * MARGIN)
-    return strips + MARGIN + (level if level > 0 else grid.top + MARGIN - level)
+    strips = (shift_time - 1) * (space.top + space.bottom + 2 * MARGIN)
+    return strips + MARGIN + (level if level > 0 else space.top + MARGIN - level)
 
 
 @_vectorised
-def fill_values(grid: Grid, moves: Moves, values: Floats, mirrored: Floats) -> None:
+def fill_values(space: StateSpace, moves: Moves, values: Floats, mirrored: Floats) -> None:
     """Row k gets the least cost from each state after k + 1 steps, to end balanced.
 
     `mirrored` is room for one row of costs.
@@ -70,15 +70,15 @@ def fill_values(grid: Grid, moves: Moves, values: Floats, mirrored: Floats) -> N
         now[BALANCED] = costs[idle] + later[BALANCED]
         for column in range(len(costs)):
             mirrored[column] = costs[_at(2 * idle - column)]
-        if grid.max_shift > 1:
+        if space.max_shift > 1:
             prolonging_cost = moves.prolonging_cost[step]
-            _step_back(grid, 1, up, down, costs, prolonging_cost, later, now)
-            _step_back(grid, -1, down, up, mirrored, prolonging_cost, later, now)
+            _step_back(space, 1, up, down, costs, prolonging_cost, later, now)
+            _step_back(space, -1, down, up, mirrored, prolonging_cost, later, now)
 
 
 @_vectorised
 def _step_back(
-    grid: Grid,
+    space: StateSpace,
     side: int,
     onward: int,
     back: int,
@@ -88,9 +88,9 @@ def _step_back(
     now: Floats,
 ) -> None:
     """Value the states on one side. `costs` is centred on no move, and rises onward."""
-    idle, last = len(costs) // 2, grid.max_shift - 1
-    here, there = (grid.top, grid.bottom) if side > 0 else (grid.bottom, grid.top)
-    fresh_here, fresh_there = slot_of(grid, side, 1) - 1, slot_of(grid, -side, 1) - 1
+    idle, last = len(costs) // 2, space.max_shift - 1
+    here, there = (space.top, space.bottom) if side > 0 else (space.bottom, space.top)
+    fresh_here, fresh_there = slot_of(space, side, 1) - 1, slot_of(space, -side, 1) - 1
     for target in range(1, min(onward, here) + 1):
         start_cost = costs[_at(idle + target)] + later[_at(fresh_here + target)]
         now[BALANCED] = min(now[BALANCED], start_cost)
@@ -101,15 +101,15 @@ def _step_back(
         for target in range(1, min(back - level, there) + 1):
             best = min(best, costs[_at(idle - level - target)] + later[_at(fresh_there + target)])
         for shift_time in range(1, last):
-            now[_at(slot_of(grid, side * level, shift_time))] = best
+            now[_at(slot_of(space, side * level, shift_time))] = best
         for target in range(1, min((back - level) * onward // back, here) + 1):
             cost = costs[_at(idle + target - level)] + later[_at(fresh_here + target)]
             best = min(best, cost + prolonging_cost * min(level, target))
-        now[_at(slot_of(grid, side * level, last))] = best
+        now[_at(slot_of(space, side * level, last))] = best
 
     for shift_time in range(1, last):
-        count, targets = _extent(grid, here, shift_time), _extent(grid, here, shift_time + 1)
-        first, first_later = slot_of(grid, side, shift_time), slot_of(grid, side, shift_time + 1)
+        count, targets = _extent(space, here, shift_time), _extent(space, here, shift_time + 1)
+        first, first_later = slot_of(space, side, shift_time), slot_of(space, side, shift_time + 1)
         for move in range(-min(back, count - 1), min(onward, targets - 1) + 1, MARGIN + 1):
             _continue_shift(
                 costs,
@@ -123,10 +123,10 @@ def _step_back(
 
 
 @kernel_in_place
-def _extent(grid: Grid, limit: int, shift_time: int) -> int:
+def _extent(space: StateSpace, limit: int, shift_time: int) -> int:
     """The furthest level that can be reached by this shift time, and balanced in the rest."""
-    reach = grid.start + shift_time * grid.most_move
-    return min(limit, reach, (grid.max_shift - shift_time) * grid.most_move)
+    reach = space.start + shift_time * space.most_move
+    return min(limit, reach, (space.max_shift - shift_time) * space.most_move)
 
 
 @kernel_with(inline="always")

@@ -3,7 +3,7 @@
 import math
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.load_shift.layout import TOLERANCE, Record, kernel_in_place, value_at
+from mosaik_flex.load_shift.kernels.layout import TOLERANCE, Record, kernel_in_place, value_at
 
 
 @kernel_in_place
@@ -66,7 +66,7 @@ def physical_range_mw(spec: Record, series: Floats, step: int, level: float) -> 
 
 
 @kernel_in_place
-def dutiful_range_mw(
+def balanceable_range_mw(
     spec: Record, series: Floats, step: int, level: float, shift_time: int
 ) -> tuple[float, float]:
     """The flexible power after which the portfolio can still balance in time.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.load_shift.amiris_tariff import as_series, read_tariff
+from mosaik_flex.load_shift.amiris.tariff import as_series, read_tariff
 
 _RENAMED = {
     "PowerInMW": "power_mw",
@@ -49,7 +49,7 @@ _OBJECTIVES = {
 }
 _ON_TARIFF = ("SINGLE_AGENT_MAX_PROFIT_TARIFFS", "SINGLE_AGENT_MIN_CONSUMER_COST_EXTERNAL")
 
-NAMES = (*_RENAMED, "BaselinePeakLoadInMW", *_GROUPS, *_TARIFF_GROUPS, *_IGNORED)
+AMIRIS_NAMES = (*_RENAMED, "BaselinePeakLoadInMW", *_GROUPS, *_TARIFF_GROUPS, *_IGNORED)
 
 
 def translate(given: Mapping[str, Any], clock: Clock, where: str) -> Mapping[str, Any]:
@@ -81,8 +81,8 @@ def translate(given: Mapping[str, Any], clock: Clock, where: str) -> Mapping[str
 def _flatten(group: Mapping[str, Any], where: str) -> dict[str, Any]:
     flat = {}
     for name, value in group.items():
-        if name not in NAMES and not str(name).islower():
-            raise InputError(f"{where}: {name}: unknown key. {suggest(name, NAMES)}")
+        if name not in AMIRIS_NAMES and not str(name).islower():
+            raise InputError(f"{where}: {name}: unknown key. {suggest(name, AMIRIS_NAMES)}")
         if name not in _GROUPS:
             flat[name] = value
         elif isinstance(value, Mapping):

@@ -2,20 +2,20 @@
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.core.supply import block_at, cost_between
-from mosaik_flex.load_shift.layout import Outlook, Record, kernel_in_place, value_at
+from mosaik_flex.load_shift.kernels.layout import Prices, Record, kernel_in_place, value_at
 
 
 @kernel_in_place
-def priced_steps(spec: Record, outlook: Outlook) -> int:
+def priced_steps(spec: Record, forecast: Prices) -> int:
     """The step at which the known prices end."""
-    return outlook.first_step + len(outlook.price) if len(outlook.price) else spec.own_steps
+    return forecast.first_step + len(forecast.price) if len(forecast.price) else spec.own_steps
 
 
 @kernel_in_place
 def fill_prices(
     spec: Record,
     series: Floats,
-    outlook: Outlook,
+    forecast: Prices,
     step: int,
     multiplier: float,
     first_move: float,
@@ -26,10 +26,10 @@ def fill_prices(
 
     With `system_cost` it is the mean cost of the supply that the move calls on or displaces.
     """
-    ahead = step - outlook.first_step
+    ahead = step - forecast.first_step
     level_mw = multiplier * spec.level_mw
-    if len(outlook.load_mw):
-        curve, load_mw = outlook.curve, outlook.load_mw[ahead]
+    if len(forecast.load_mw):
+        curve, load_mw = forecast.curve, forecast.load_mw[ahead]
         for index in range(len(prices)):
             extra_mw = (first_move + index) * level_mw
             block = block_at(curve.edges_mw, load_mw + extra_mw)
@@ -39,9 +39,9 @@ def fill_prices(
                 prices[index] = curve.cost_eur_per_mwh[block]
             else:
                 prices[index] = cost_between(curve, load_mw, extra_mw) / extra_mw
-        return outlook.price[ahead]
-    if len(outlook.price):
-        price, slope = outlook.price[ahead], outlook.slope[ahead]
+        return forecast.price[ahead]
+    if len(forecast.price):
+        price, slope = forecast.price[ahead], forecast.slope[ahead]
     else:
         price, slope = value_at(series, spec.price, step), value_at(series, spec.slope, step)
     rise = slope * level_mw * (0.5 if system_cost else 1.0)
@@ -54,7 +54,7 @@ def fill_prices(
 def fill_costs(
     spec: Record,
     series: Floats,
-    outlook: Outlook,
+    forecast: Prices,
     step: int,
     multiplier: float,
     first_move: float,
@@ -62,7 +62,7 @@ def fill_costs(
 ) -> None:
     """Fill in the EUR that each move costs, from `first_move` levels upwards."""
     price = fill_prices(
-        spec, series, outlook, step, multiplier, first_move, spec.system_cost, costs
+        spec, series, forecast, step, multiplier, first_move, spec.system_cost, costs
     )
     if spec.has_tariff:
         price = _retail_price(spec, series, step, price)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.load_shift.layout import SERIES, SPEC, STATE, TOLERANCE, Book
+from mosaik_flex.load_shift.kernels.layout import SERIES, SPEC, STATE, TOLERANCE, PortfolioArrays
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 from mosaik_flex.load_shift.portfolio import Portfolio
 
@@ -32,7 +32,7 @@ class _Pool:
         return np.concatenate(self._chunks)
 
 
-def open_book(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> Book:
+def pack(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> PortfolioArrays:
     """The portfolios in their initial state. No plan on their own prices passes `last_step`."""
     pool = _Pool()
     rows = {portfolio: _spec(portfolio, pool, last_step) for portfolio in dict.fromkeys(portfolios)}
@@ -45,7 +45,7 @@ def open_book(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> Bo
     states["peak_mw"] = -math.inf
     longest = max((p.horizon for p in rows if p.dispatch_mw is None), default=0)
     paths = np.empty((len(portfolios), longest))
-    return Book(specs, states, paths, pool.joined())
+    return PortfolioArrays(specs, states, paths, pool.joined())
 
 
 def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ...]:

@@ -1,0 +1,1 @@
+"""Portfolios under the names of AMIRIS."""
