@@ -34,6 +34,9 @@ nav:
       - validation/dlc.md
       - validation/ev_bill.md
       - validation/surrogate.md
+      - validation/load_shift.md
+      - validation/assessor.md
+      - validation/grid.md
   # tests/manual/hooks.py adds the Python API.
 
 validation:

@@ -9,9 +9,10 @@ from mosaik_flex.load_shift import plan, plan_many
 from tests.benchmarks.measure import best_seconds, peak_mb
 from tests.load_shift.milp import Programme
 
+DAY = {"levels": 31, "move": 5, "shift_times": 4, "steps": 24}
 SMALL = {"levels": 81, "move": 10, "shift_times": 6, "steps": 48}
 LARGE = {"levels": 801, "move": 100, "shift_times": 8, "steps": 168}
-TIME_LIMIT_S = 30
+TIME_LIMIT_S = 20
 
 
 def problem(levels, move, shift_times, steps, seed=0):
@@ -49,6 +50,7 @@ def compare(name, size, repeats):
 
 
 def main():
+    compare("a day", DAY, 2000)
     compare("small", SMALL, 2000)
     compare("large", LARGE, 20)
     portfolios = [problem(**LARGE, seed=seed) for seed in range(32)]

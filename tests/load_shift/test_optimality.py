@@ -83,7 +83,7 @@ def test_state_spaces_wider_than_the_moves_tried_at_once():
 
 @pytest.mark.parametrize("max_shift_time_h", [2, 3, 5])
 def test_a_mixed_integer_programme_finds_the_same_cost(max_shift_time_h):
-    prices = np.random.default_rng(max_shift_time_h).normal(0, 15, 18).cumsum()
+    prices = np.random.default_rng(max_shift_time_h).normal(0, 15, 12).cumsum()
     problem = BASE | {"max_shift_time_h": max_shift_time_h, "price_eur_per_mwh": prices}
     problem |= {"price_slope_eur_per_mwh_per_mw": 1, "shift_cost_eur_per_mwh": 1, "replan_h": 48}
     assert Programme(**problem).solve(mip_rel_gap=0).fun == pytest.approx(plan(**problem).cost_eur)

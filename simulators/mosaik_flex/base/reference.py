@@ -57,7 +57,7 @@ def unit_ending(name: str) -> str:
 def entries(model: type[BaseModel], without: Collection[str] = ()) -> list[Entry]:
     """Describe each parameter of a set."""
     fields = {name: field for name, field in model.model_fields.items() if name not in without}
-    return [_entry(name, field) for name, field in fields.items()]
+    return [_entry(field.alias or name, field) for name, field in fields.items()]
 
 
 def takes(*models: type[BaseModel], without: Collection[str] = ()) -> Callable[[F], F]:
