@@ -12,7 +12,7 @@ from tests.load_shift.milp import Programme
 DAY = {"levels": 31, "move": 5, "shift_times": 4, "steps": 24}
 SMALL = {"levels": 81, "move": 10, "shift_times": 6, "steps": 48}
 LARGE = {"levels": 801, "move": 100, "shift_times": 8, "steps": 168}
-TIME_LIMIT_S = 20
+TIME_LIMIT_S = 40
 
 
 def problem(levels, move, shift_times, steps, seed=0):
@@ -52,7 +52,7 @@ def compare(name, size, repeats):
 def main():
     compare("a day", DAY, 2000)
     compare("small", SMALL, 2000)
-    compare("large", LARGE, 20)
+    print(f"large: {LARGE}\n  plan() {best_seconds(lambda: plan_once(LARGE), 20) * 1e3:.1f} ms")
     portfolios = [problem(**LARGE, seed=seed) for seed in range(32)]
     in_turn = best_seconds(lambda: [plan(**params) for params in portfolios])
     together = best_seconds(lambda: plan_many(portfolios))

@@ -1,77 +1,89 @@
-"""Load shifting as a mixed-integer programme, from the balanced state, with a linear price."""
+"""Load shifting as a mixed-integer programme, from the balanced state, with a linear price.
 
-import numpy as np
+One unit flows through the states (side of balance, shift time). Each transition has a binary and
+its own copy of the levels before and after, which is much tighter than big-M constraints.
+"""
+
+import math
+from collections import defaultdict
+
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 
 from tests.load_shift.reference import Rules, levels
+
+BALANCED = (0, 0)
+
+
+def transitions(max_shift):
+    shifted = [(side, time) for side in (1, -1) for time in range(1, max_shift)]
+    yield from ((BALANCED, after) for after in (BALANCED, (1, 1), (-1, 1)))
+    for side, time in shifted:
+        onward = (side, time + 1 if time + 1 < max_shift else 1)
+        yield from (((side, time), after) for after in (BALANCED, (-side, 1), onward))
 
 
 class Programme:
     """Takes the arguments of `plan`, without availabilities, baseline or tariff."""
 
     def __init__(self, **params):
-        rules, steps = Rules(**params), len(params["price_eur_per_mwh"])
-        most = levels(params["power_mw"] * rules.hours, rules.resolution)
-        # For each side of balance: the distance from it, being on that side, and prolonging there.
-        columns = np.arange(8 * (steps + 1)).reshape(8, steps + 1)
-        distance, on_side, prolongs = columns[:6].reshape(3, 2, -1)
-        move_cost, shifted = columns[6:]
-        self._rows, self._most = [], []
-        self._cost, self._whole = np.zeros(columns.size), np.zeros(columns.size)
-        self._lower, self._upper = np.zeros(columns.size), np.ones(columns.size)
-        self._cost[move_cost], self._whole[columns[:6]] = 1, 1
-        self._lower[move_cost[1:]], self._upper[move_cost] = -np.inf, np.inf
-        self._upper[distance], self._upper[shifted] = [[rules.top], [rules.bottom]], most
-        self._upper[columns[:, 0]] = self._upper[distance[:, -1]] = 0
-        for t in range(1, steps + 1):
-            move = [*zip(distance[:, t], (1, -1), strict=True)]
-            move += zip(distance[:, t - 1], (-1, 1), strict=True)
-            for way in (1, -1):
-                self._at_most(
-                    [*((column, way * sign) for column, sign in move), (shifted[t], -1)], 0
-                )
-            self._cost[shifted[t]] = rate = (
-                rules.at("shift_cost_eur_per_mwh", t - 1) * rules.resolution
-            )
-            # The rest of a move's cost is convex, so the lines between its values give it exactly.
-            for low in range(-most, most):
-                here, there = (rules.cost(t - 1, n, 0) - rate * abs(n) for n in (low, low + 1))
-                line = [(column, sign * (there - here)) for column, sign in move]
-                self._at_most([*line, (move_cost[t], -1)], low * (there - here) - here)
-            self._at_most([(column, 1) for column in on_side[:, t]], 1)
-            for side, limit in enumerate((rules.top, rules.bottom)):
-                e, on, again = distance[side], on_side[side], prolongs[side]
-                self._shift_time(rules.max_shift, t, on, again)
-                self._at_most([(e[t], 1), (on[t], -limit)], 0)
-                self._at_most([(e[t], -1), (on[t], 1)], 0)
-                # Prolonging balances the old shift and makes the new one: e + e' levels in all.
-                both = [(e[t - 1], 1), (e[t], 1), (again[t], 2 * limit), (shifted[t], -1)]
-                self._at_most(both, 2 * limit)
+        self._rules = rules = Rules(**params)
+        self._most = levels(params["power_mw"] * rules.hours, rules.resolution)
+        self._columns, self._entries, self._rows = [], [], []
+        steps = len(params["price_eur_per_mwh"])
+        flow, energy = defaultdict(list), defaultdict(list)
+        for step in range(steps):
+            level = [(self._column(-rules.bottom, rules.top, whole=True), -1)]
+            costs = {n: rules.cost(step, n, 0) for n in range(-self._most, self._most + 1)}
+            for before, after in transitions(rules.max_shift):
+                taken, old, new = self._transition(step, before, after, costs)
+                flow[step, before].append((taken, -1))
+                flow[step + 1, after].append((taken, 1))
+                energy[step, before].append((old, -1))
+                energy[step + 1, after].append((new, 1))
+                level.append((new, 1))
+            self._row(level, 0, 0)
+        for node in flow:
+            net = (node == (steps, BALANCED)) - (node == (0, BALANCED))
+            self._row(flow[node], net, net)
+            self._row(energy[node], 0, 0)
 
-    def _shift_time(self, max_shift, t, on, again):
-        """M steps on one side hold a prolonging, which comes at shift time M - 1 and no other."""
-        if t < max_shift:
-            self._upper[again[t]] = 0
-            return
-        window = range(t - max_shift + 1, t + 1)
-        restarts = [again[k] for k in window[1:]]
-        self._at_most([*((on[k], 1) for k in window), *((r, -1) for r in restarts)], max_shift - 1)
-        self._at_most([(restart, 1) for restart in restarts], 1)
-        for k in window:
-            self._at_most([(again[t], 1), (on[k], -1)], 0)
+    def _transition(self, step, before, after, costs):
+        rules, most = self._rules, self._most
+        taken = self._column(0, 1, whole=True)
+        old, new, cost = self._column(), self._column(), self._column(cost=1)
+        for level, (side, _) in ((old, before), (new, after)):
+            low, high = {0: (0, 0), 1: (1, rules.top), -1: (-rules.bottom, -1)}[side]
+            self._row([(level, 1), (taken, -high)])
+            self._row([(level, -1), (taken, low)])
+        for way in (1, -1):
+            self._row([(new, way), (old, -way), (taken, -most)])
+        # Prolonging balances the old shift and makes the new one, so it shifts |e| + |e'| in all.
+        side = after[0] if before[0] == after[0] and after[1] == 1 else 0
+        rate = abs(side) * rules.at("shift_cost_eur_per_mwh", step) * rules.resolution
+        if side:
+            self._row([(old, side), (new, side), (taken, -most)])
+        # A move's cost is convex, so the lines between its values give it exactly.
+        for move in range(-most, most):
+            here, there = (costs[n] - rate * abs(n) for n in (move, move + 1))
+            rise = there - here
+            line = [(new, rise + side * rate), (old, side * rate - rise)]
+            self._row([*line, (taken, here - move * rise), (cost, -1)])
+        return taken, old, new
 
-    def _at_most(self, terms, bound):
-        self._rows += [(len(self._most), column, factor) for column, factor in terms]
-        self._most.append(bound)
+    def _column(self, low=-math.inf, high=math.inf, whole=False, cost=0):
+        self._columns.append((low, high, whole, cost))
+        return len(self._columns) - 1
+
+    def _row(self, terms, low=-math.inf, high=0):
+        self._entries += [(len(self._rows), column, factor) for column, factor in terms]
+        self._rows.append((low, high))
 
     def solve(self, **options):
-        row, column, factor = zip(*self._rows, strict=True)
-        matrix = coo_array((factor, (row, column)), (len(self._most), len(self._cost)))
+        row, column, factor = zip(*self._entries, strict=True)
+        low, high, whole, cost = zip(*self._columns, strict=True)
+        matrix = coo_array((factor, (row, column)), (len(self._rows), len(cost)))
+        rows = LinearConstraint(matrix, *zip(*self._rows, strict=True))
         return milp(
-            self._cost,
-            integrality=self._whole,
-            bounds=Bounds(self._lower, self._upper),
-            constraints=LinearConstraint(matrix, ub=self._most),
-            options=options,
+            cost, integrality=whole, bounds=Bounds(low, high), constraints=rows, options=options
         )

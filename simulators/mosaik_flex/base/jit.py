@@ -38,6 +38,9 @@ def kernel_with(**options: Any) -> Callable[[F], F]:
     return decorate
 
 
+kernel_in_place = kernel_with(**IN_PLACE)
+
+
 def kernel(function: F) -> F:
     """Compile `function` at its first call, and keep the result on disk."""
     return kernel_with()(function)

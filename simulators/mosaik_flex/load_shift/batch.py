@@ -12,7 +12,7 @@ from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, STATE, Prices
 from mosaik_flex.load_shift.kernels.planner import make_plans
 from mosaik_flex.load_shift.kernels.stepping import find_due, follow_plan
-from mosaik_flex.load_shift.packing import pack
+from mosaik_flex.load_shift.packing import FOR_EVER, pack
 from mosaik_flex.load_shift.peak import plan_with_peak_charge, unavoidable_peak_mw
 from mosaik_flex.load_shift.portfolio import Portfolio
 
@@ -36,7 +36,7 @@ class Batch:
 
     def __init__(self, portfolios: Sequence[Portfolio], steps: int, closed: bool = False) -> None:
         self.portfolios = portfolios
-        self.arrays = pack(portfolios, steps) if closed else pack(portfolios)
+        self.arrays = pack(portfolios, steps if closed else FOR_EVER)
         self._steps = steps
         self._transitions = np.array([portfolio.transitions for portfolio in portfolios])
         self._power_mw = self.arrays.specs["most_up_mw"].copy()

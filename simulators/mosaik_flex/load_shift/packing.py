@@ -10,7 +10,7 @@ from mosaik_flex.load_shift.kernels.layout import SERIES, SPEC, STATE, TOLERANCE
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 from mosaik_flex.load_shift.portfolio import Portfolio
 
-_FOR_EVER = 2**62
+FOR_EVER = 2**62
 
 
 class _Pool:
@@ -32,7 +32,7 @@ class _Pool:
         return np.concatenate(self._chunks)
 
 
-def pack(portfolios: Sequence[Portfolio], last_step: int = _FOR_EVER) -> PortfolioArrays:
+def pack(portfolios: Sequence[Portfolio], last_step: int) -> PortfolioArrays:
     """The portfolios in their initial state. No plan on their own prices passes `last_step`."""
     pool = _Pool()
     rows = {portfolio: _spec(portfolio, pool, last_step) for portfolio in dict.fromkeys(portfolios)}
@@ -66,7 +66,7 @@ def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ..
         "level_mw": level_mw,
         "top": params.energy_limit_up_mwh * room,
         "bottom": params.energy_limit_down_mwh * room,
-        "most_move": min(math.floor(params.power_mw / level_mw + TOLERANCE), _FOR_EVER),
+        "most_move": min(math.floor(params.power_mw / level_mw + TOLERANCE), FOR_EVER),
         "max_shift": portfolio.max_shift,
         "horizon": portfolio.horizon,
         "replan": portfolio.replan,

@@ -1,8 +1,9 @@
 """What a move costs under each objective, for a whole row of moves one level apart."""
 
 from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.jit import kernel_in_place
 from mosaik_flex.core.supply import block_at, cost_between
-from mosaik_flex.load_shift.kernels.layout import Prices, Record, kernel_in_place, value_at
+from mosaik_flex.load_shift.kernels.layout import Prices, Record, value_at
 
 
 @kernel_in_place

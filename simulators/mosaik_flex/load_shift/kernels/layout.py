@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.base.jit import kernel_in_place
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 
 TOLERANCE = 1e-9
 """In levels or steps: so that 0.3 / 0.1 is 3."""
-
-kernel_in_place = kernel_with(**IN_PLACE)
 
 Record = Any
 """One row of a structured array. Kernels read its fields as attributes."""

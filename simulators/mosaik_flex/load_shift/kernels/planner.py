@@ -5,15 +5,9 @@ import math
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import kernel
+from mosaik_flex.base.jit import kernel, kernel_in_place
 from mosaik_flex.load_shift.kernels.costs import fill_costs, priced_steps, prolonging_cost
-from mosaik_flex.load_shift.kernels.layout import (
-    PortfolioArrays,
-    Prices,
-    Record,
-    kernel_in_place,
-    value_at,
-)
+from mosaik_flex.load_shift.kernels.layout import PortfolioArrays, Prices, Record, value_at
 from mosaik_flex.load_shift.kernels.recursion import MARGIN, Moves, StateSpace, fill_values, slot_of
 from mosaik_flex.load_shift.kernels.rules import moves_at, prolonging_reach, shift_time_after, whole
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
-from mosaik_flex.load_shift.kernels.layout import kernel_in_place
+from mosaik_flex.base.jit import IN_PLACE, kernel_in_place, kernel_with
 
 MARGIN = 6
 """One less than the moves that `_continue_shift` tries at once."""

@@ -3,7 +3,8 @@
 import math
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.load_shift.kernels.layout import TOLERANCE, Record, kernel_in_place, value_at
+from mosaik_flex.base.jit import kernel_in_place
+from mosaik_flex.load_shift.kernels.layout import TOLERANCE, Record, value_at
 
 
 @kernel_in_place

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import kernel
+from mosaik_flex.base.jit import kernel, kernel_in_place
 from mosaik_flex.load_shift.kernels.costs import (
     fill_costs,
     fill_prices,
@@ -18,7 +18,6 @@ from mosaik_flex.load_shift.kernels.layout import (
     PortfolioArrays,
     Prices,
     Record,
-    kernel_in_place,
     value_at,
 )
 from mosaik_flex.load_shift.kernels.rules import (
