@@ -12,8 +12,10 @@ nav:
   - index.md
   - Guides:
       - tutorial.md
+      - demo.md
       - experiments.md
       - coupling.md
+      - plugins.md
   - Plugins:
       - load_shift.md
       - assessor.md
@@ -28,6 +30,7 @@ nav:
       - market.md
       - grid.md
       - grid_operator.md
+      - glossary.md
       - architecture.md
   - Validation:
       - benchmarks.md

@@ -6,7 +6,7 @@ A page marks each table's place, and `python -m tests.manual.tables [PAGE...]` f
     <!-- end -->
 
 `parameters: A without B C` leaves out what A shares with B and C.
-`attributes:` names a `Model`, or a tuple of attributes.
+`attributes:` names a `Model`, or a tuple of attributes. `file:` shows a file of the repository.
 """
 
 import inspect
@@ -15,11 +15,16 @@ import re
 import sys
 from pathlib import Path
 
+from pydantic import BaseModel
+
 from mosaik_flex.base.reference import entries
 from mosaik_flex.core.attributes import FLEXIBLE, Model
 from tests.manual.pages import PAGES
+from tests.shared import ROOT
 
-_PLACE = re.compile(r"^(<!-- (parameters|attributes): (.+?) -->\n).*?^(<!-- end -->)", re.M | re.S)
+_PLACE = re.compile(
+    r"^(<!-- (parameters|attributes|file): (.+?) -->\n).*?^(<!-- end -->)", re.M | re.S
+)
 
 
 def parameters(model, *without):
@@ -29,7 +34,8 @@ def parameters(model, *without):
     ):
         assert meaning, f"{model.__name__}.{name} has no docstring"
         shown = "required" if default is inspect.Parameter.empty else f"`{default!r}`"
-        yield f"`{name}`", shown if len(shown) < 40 else "", unit, meaning
+        plain = len(shown) < 40 and not isinstance(default, BaseModel)
+        yield f"`{name}`", shown if plain else "", unit, meaning
 
 
 def attributes(listed):
@@ -44,6 +50,10 @@ def attributes(listed):
 
 def filled(text):
     def table(match):
+        if match[2] == "file":
+            path = ROOT / match[3]
+            code = f"```{path.suffix[1:]}\n{path.read_text('utf-8')}```"
+            return f"{match[1]}\n{code}\n\n{match[4]}"
         sources = map(pkgutil.resolve_name, match[3].replace(" without ", " ").split())
         head, *rows = (parameters if match[2] == "parameters" else attributes)(*sources)
         lines = [head, ["---"] * len(head), *rows]

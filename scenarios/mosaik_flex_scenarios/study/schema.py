@@ -67,6 +67,8 @@ class Simulators(create_model("Roles", __base__=Parameters, **_ROLES)):  # type:
     """Where each simulator runs. Each installed plugin has a key too."""
 
     default: Literal["python", "cmd"] = "python"
+    """Where every simulator without a key of its own runs: "python" in the runner's process, "cmd"
+    in a process of its own."""
 
     def host(self, role: str) -> str | Table:
         return getattr(self, role) or self.default
@@ -78,38 +80,70 @@ class Resource(Parameters):
     model_config = ConfigDict(extra="allow")
 
     plugin: Annotated[str, AfterValidator(_installed)]
+    """The name of an installed plugin. Bundled are `load_shift`, `dlc`, `ev_site` and
+    `surrogate`."""
     bus: Annotated[Any, PlainValidator(_bus)] = None
+    """A bus's name or index; required with a grid. An EV site also takes a table of connector name
+    to bus."""
     count: int = Field(1, ge=1, le=MAX_ENTITIES)
+    """How many such entities. Generated fleets each get their own seed."""
     enabled: bool = True
+    """False leaves the resource out."""
     trades: bool = True
+    """False keeps it out of the market: it gets no forecast and follows its own plan."""
     record: list[str] = Field(default_factory=list)
+    """Further attributes to record, such as `["P_max[MW]"]`."""
 
 
 class Sweep(Parameters):
     grid: Table = Field(default_factory=dict)
+    """A list of values for each dotted key. Every combination is run."""
     runs: list[Table] = Field(default_factory=list)
+    """Sets of changes by dotted key, each of which is run with every combination of `grid`."""
     seeds: list[Annotated[int, Field(ge=0)]] = Field(default_factory=list)
+    """Values of the study's `seed` to repeat each run with."""
 
 
 class Study(Parameters):
     format_version: Annotated[int, Field(ge=1), AfterValidator(_known_version)] = FORMAT_VERSION
+    """The version of this format."""
     title: str = ""
+    """The report's heading."""
     label: str = "base"
+    """The run's name beside its variants."""
     start: str
+    """ISO 8601 date or time, in `timezone` unless it has an offset."""
     timezone: str = "UTC"
+    """IANA zone of `start`, of daily patterns, and of local times in files."""
     days: float = Field(1.0, gt=0, le=36_600)
+    """Calendar days: one with a clock change has 23 or 25 hours. Fractions are allowed."""
     step_size: int = Field(900, ge=1)
+    """Seconds in a step."""
     seed: int = Field(0, ge=0)
+    """Seeds the synthetic series, and every simulator and fleet that has no `seed` of its own."""
     folder: str = "."
+    """Where relative paths count from, itself relative to the study file, or to the working folder
+    for a bundled study or a dict."""
     market: Table | None = None
+    """Start parameters of the market. Without it, each resource follows its own plan."""
     assessor: Table | None = None
+    """Start parameters of the assessor."""
     grid: Table | None = None
+    """The network and its solver."""
     operator: Table | None = None
+    """Parameters of the grid operator. Its limits also define a violation in the summary, even if
+    it is switched off."""
     resources: dict[str, Table] = Field(default_factory=dict)
+    """One table for each resource, by a name of your choice."""
     simulators: Simulators = Simulators()
+    """Where each simulator runs."""
     variants: dict[str, Table] = Field(default_factory=dict)
+    """Further runs to compare: a table of changes for each, by a name of your choice."""
     sweep: Sweep = Sweep()
+    """The values that a sweep tries. A single run ignores it."""
     versions: dict[str, str] = Field(default_factory=dict)
+    """The software that ran, which a run writes into its copy of the study. It changes no
+    result."""
 
     def section(self, name: str) -> Table | None:
         """A simulator's settings, or None if its table is absent or switched off."""
