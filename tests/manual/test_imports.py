@@ -1,4 +1,4 @@
-"""Imports keep to the layers of docs/architecture.md, and no files import each other in a circle."""
+"""Imports keep to the layers of docs/architecture.md, and form no circle."""
 
 import ast
 import graphlib
@@ -27,6 +27,10 @@ def package_of(module):
     return ".".join(parts[: 2 if parts[0] == "mosaik_flex" else 1])
 
 
+def module_at(path):
+    return ".".join(path.with_suffix("").parts).removesuffix(".__init__")
+
+
 def imported(node):
     """Imports inside functions count too. Those for the type checker alone never run."""
     if isinstance(node, ast.Import):
@@ -44,9 +48,7 @@ def imported(node):
 def imports():
     """For each module of the project, those of the project that it imports."""
     paths = {
-        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(
-            ".__init__"
-        ): path
+        module_at(path.relative_to(root.parent)): path
         for root in (ROOT / "simulators/mosaik_flex", ROOT / "scenarios/mosaik_flex_scenarios")
         for path in root.rglob("*.py")
     }
