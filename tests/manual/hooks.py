@@ -20,9 +20,16 @@ def on_config(config):
 def on_files(files, config):
     for name in PUBLIC:
         module = importlib.import_module(name)
-        members = "".join(f"::: {name}.{member}\n\n" for member in module.__all__)
+        members = "".join(_entry(module, member) for member in module.__all__)
         text = f"# {name}\n\n{module.__doc__}\n\n{members}"
         files.append(File.generated(config, f"api/{name}.md", content=text))
+
+
+def _entry(module, name):
+    own = getattr(getattr(module, name), "__name__", name)
+    if own != name and own in module.__all__:
+        return f"## `{name}`\n\nAnother name for `{own}`.\n\n"
+    return f"::: {module.__name__}.{name}\n\n"
 
 
 def on_page_content(content, **_):
