@@ -1,6 +1,8 @@
 """How good the EV strategies are beside SpiceEV and a hindsight bound.
 
-python -m tests.benchmarks.ev_site_quality SPICE_EV_CHECKOUT [--seeds 6]
+python -m tests.benchmarks.ev_site_quality [SPICE_EV_CHECKOUT] [--seeds 6]
+
+Without a checkout of https://github.com/rl-institut/spice_ev, only the recorded cases run.
 """
 
 import argparse
@@ -82,11 +84,13 @@ def rules(peer, depots):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("checkout", type=Path, help="a checkout of SpiceEV 1.1")
+    parser.add_argument("checkout", type=Path, nargs="?", help="a checkout of SpiceEV 1.1")
     parser.add_argument("--seeds", type=int, default=6, help="random depots of each kind")
     arguments = parser.parse_args()
-    peer = Peer(arguments.checkout)
     recorded_cases()
+    if arguments.checkout is None:
+        return
+    peer = Peer(arguments.checkout)
     seeds = range(10, 10 + arguments.seeds)
     depots = [depot(seed, **settings) for settings in KINDS.values() for seed in seeds]
     rules(peer, depots)

@@ -45,7 +45,7 @@ def test_one_battery_gets_the_plan_of_a_linear_programme():
         slots["drain_kwh"], slots["least_kwh"] = rng.uniform(0, 0.5, count), -rng.uniform(0, 10)
         job["most_kwh"] = rng.uniform(0, 20)
         slots["least_kwh"][-1] = rng.random() * min(job["most_kwh"], 0.3 * slots["most_kw"].sum())
-        job["end"], job["evenness"], job["priced_efficiency"] = count, 1e-7, efficiency
+        job["end"], job["smoothing"], job["priced_efficiency"] = count, 1e-7, efficiency
         job["gain_h"], job["loss_h"] = efficiency, 1 / efficiency
         best = slow_store_cost(slots, job["most_kwh"], efficiency)
 

@@ -7,10 +7,10 @@ from mosaik_flex.ev_site.builders import (
     site_from_sessions,
     site_from_trips,
 )
-from mosaik_flex.ev_site.custom import Situation
+from mosaik_flex.ev_site.model import simulate
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.simulator import Simulator
-from mosaik_flex.ev_site.site import simulate
+from mosaik_flex.ev_site.strategies.custom import Situation
 
 __all__ = [
     "Bill",

@@ -8,12 +8,12 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.kernels import records
 from mosaik_flex.ev_site.kernels.records import Record, State
 from mosaik_flex.ev_site.kernels.store import RAMPS_PER_SLOT
-from mosaik_flex.ev_site.parameters import DISTRIBUTED, Options, strategy_code
+from mosaik_flex.ev_site.parameters import Options
 from mosaik_flex.ev_site.scenario import Scenario
+from mosaik_flex.ev_site.strategies.traits import CUSTOM, DISTRIBUTED, find_traits
 from mosaik_flex.ev_site.windows import in_peak_windows
 
 _REPLAN_H = 1.0
-_FORESEEING_SIGNALS = (records.MARKET, records.PEAK_SHAVING, records.PEAK_WINDOW)
 
 
 def assemble(scenario: Scenario, strategy: str | None, options: Options) -> State:
@@ -46,7 +46,7 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
         members=np.zeros(len(units), np.int64),
         schedules=scenario.schedules,
         plan=np.zeros((len(units), horizon)),
-        seen=np.zeros((len(connectors), horizon), records.SEEN),
+        assumed=np.zeros((len(connectors), horizon), records.ASSUMED),
         report=np.zeros(len(connectors) + 1, records.REPORT),
         slots=np.zeros(horizon, records.SLOT),
         ramps=np.zeros((horizon, RAMPS_PER_SLOT), records.RAMP),
@@ -62,7 +62,7 @@ def _set_up(
     connector: Record, index: int, scenario: Scenario, strategy: str | None, options: Options
 ) -> None:
     name, described = list(scenario.components.grid_connectors.items())[index]
-    steps, moments = scenario.steps, scenario.timeline[index]
+    steps, timesteps = scenario.steps, scenario.timeline[index]
     connector["places"] = len(scenario.units)
     place = "strategy"
     if strategy == DISTRIBUTED:
@@ -73,9 +73,13 @@ def _set_up(
         connector["reserve_steps"] = int(options.C_HORIZON * 60 / steps.step_s)
         if described.number_cs is not None:
             connector["places"] = described.number_cs
-    code = records.CUSTOM if strategy is None else strategy_code(strategy, options, place)
+    traits = CUSTOM if strategy is None else find_traits(strategy, options.LOAD_STRAT, place)
+    for trait, value in traits._asdict().items():
+        connector[trait] = value
+    if options.perfect_foresight is not None:
+        connector["knows_signals"] = connector["knows_vehicles"] = options.perfect_foresight
 
-    connector["rating_kw"], connector["strategy"] = described.max_power, code
+    connector["rating_kw"] = described.max_power
     connector["horizon"] = min(steps.within(options.HORIZON), steps.count)
     connector["threshold"] = options.PRICE_THRESHOLD
     connector["limit_kw"] = connector["held_limit_kw"] = connector["planned_limit_kw"] = math.inf
@@ -83,21 +87,16 @@ def _set_up(
     connector["stale"] = True
     scenario.stations["max_kw"][scenario.stations["connector"] == index] *= options.CONCURRENCY
 
-    def foresees(by_default: bool) -> bool:
-        return by_default if options.perfect_foresight is None else options.perfect_foresight
-
-    connector["knows_signals"] = foresees(code in _FORESEEING_SIGNALS)
-    connector["knows_vehicles"] = foresees(code == records.PEAK_SHAVING)
     # A stay that begins within the horizon is planned to its end.
     reach = connector["horizon"] * (2 if connector["knows_vehicles"] else 1)
     connector["reach"] = min(reach, steps.count)
-    if foresees(True):
-        moments["expected_load_kw"] = moments["load_kw"]
-    connector["load_error_kw"] = 2 * np.std(moments["load_kw"] - moments["expected_load_kw"])
+    if options.perfect_foresight is not False:
+        timesteps["expected_load_kw"] = timesteps["load_kw"]
+    connector["load_error_kw"] = 2 * np.std(timesteps["load_kw"] - timesteps["expected_load_kw"])
 
     if options.time_windows is not None:
-        moments["in_peak_window"] = in_peak_windows(options.time_windows, described, steps)
-    if code == records.PEAK_WINDOW:
+        timesteps["in_peak_window"] = in_peak_windows(options.time_windows, described, steps)
+    if traits.peak_in_windows:
         if options.time_windows is None:
             raise InputError(
                 "options.time_windows: is missing, and peak_load_window needs it. "
@@ -105,9 +104,9 @@ def _set_up(
             )
         if not np.any(scenario.units["is_battery"] & (scenario.units["connector"] == index)):
             # Vehicles may fill up to the peak that the fixed load will set anyway.
-            net_kw = moments["expected_load_kw"] - moments["generation_kw"]
-            connector["peak_kw"] = net_kw[moments["in_peak_window"]].max(initial=0.0)
-    if code == records.INDIVIDUAL and len(scenario.schedules) and not scenario.schedules.size:
+            net_kw = timesteps["expected_load_kw"] - timesteps["generation_kw"]
+            connector["peak_kw"] = net_kw[timesteps["in_peak_window"]].max(initial=0.0)
+    if traits.is_individual and len(scenario.schedules) and not scenario.schedules.size:
         raise InputError(
             "options.LOAD_STRAT: 'individual' needs a schedule for each vehicle. "
             "Set 'individual' in schedule_from_csv, or choose 'collective'."

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.ev_site.custom import split_reference
+from mosaik_flex.ev_site.strategies.custom import split_reference
 from mosaik_flex.series.decoding.documents import read_json
 
 _LISTS_OF_SERIES = ("fixed_load", "external_load", "local_generation", "energy_feed_in")

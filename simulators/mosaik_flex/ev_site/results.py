@@ -1,6 +1,6 @@
 """What a run of a site gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -42,29 +42,60 @@ class Trace:
     power_kw: Floats
     soc: Floats
     """At the end of the step. A trip counts at its arrival."""
+    station: NDArray[np.object_]
+    """The id of the station that it is plugged into. None while it is away, and for a battery."""
 
 
 @dataclass(frozen=True)
 class Result:
+    """What a run of a charging site gave. Powers are means over a step, positive when drawing.
+
+    Attributes
+    ----------
+    strategy : str
+        Its name, or 'custom'.
+    start : datetime
+        Of the first step, in the scenario's time zone.
+    step_s : float
+        The length of a step in seconds.
+    power_kw : ndarray
+        The sum over the connectors, one value a step.
+    departures : int
+        Of vehicles that were plugged in.
+    missed_departures : int
+        Those below the desired charge.
+    missing_kwh : float
+        What their batteries lacked.
+    connectors : dict
+        By id, the series `power_kw`, `fixed_load_kw`, `generation_kw`, `curtailed_kw`,
+        `vehicles_kw`, `batteries_kw`, `max_kw`, `price_eur_per_kwh`, `schedule_kw`, `window` and
+        `peak_load_window`.
+    final_soc : dict
+        The state of charge of each vehicle and battery at the end, from 0 to 1, by id.
+    traces : dict
+        With `trace=True`: the series `power_kw`, `soc` and `station` of each vehicle and battery.
+    stations_kw : dict
+        With `trace=True`: the power of each charging station, by id.
+    """
+
     strategy: str
     start: datetime
     step_s: float
     power_kw: Floats
-    """The sum over the connectors."""
     departures: int
     missed_departures: int
     missing_kwh: float
     connectors: dict[str, ConnectorResult]
     final_soc: dict[str, float]
-    traces: dict[str, Trace]
-    """By id. Empty unless asked for."""
+    traces: dict[str, Trace] = field(default_factory=dict)
+    stations_kw: dict[str, Floats] = field(default_factory=dict)
 
 
-def connector_result(name: str, moments: Records, scenario: Scenario) -> ConnectorResult:
+def connector_result(name: str, timesteps: Records, scenario: Scenario) -> ConnectorResult:
     parts = scenario.components
     keys = ("power_kw", "load_kw", "generation_kw", "vehicles_kw", "batteries_kw", "cap_kw")
-    power, load, generation, vehicles, batteries, cap = (moments[key].copy() for key in keys)
-    price, schedule, window = (_signal(moments[key]) for key in ("price", "target_kw", "window"))
+    power, load, generation, vehicles, batteries, cap = (timesteps[key].copy() for key in keys)
+    price, schedule, window = (_signal(timesteps[key]) for key in ("price", "target_kw", "window"))
     return ConnectorResult(
         power_kw=power,
         fixed_load_kw=load,
@@ -76,7 +107,7 @@ def connector_result(name: str, moments: Records, scenario: Scenario) -> Connect
         price_eur_per_kwh=price,
         schedule_kw=schedule,
         window=None if window is None else window == 1,
-        peak_load_window=moments["in_peak_window"].copy(),
+        peak_load_window=timesteps["in_peak_window"].copy(),
         grid_operator=parts.grid_connectors[name].grid_operator,
         voltage_level=parts.grid_connectors[name].voltage_level,
         pv_nominal_kw=sum(

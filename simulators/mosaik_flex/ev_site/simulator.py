@@ -34,16 +34,19 @@ VEHICLE_SOC = Attribute("vehicle_soc", "out", "", "Their charge as a share of th
 BATTERY_SOC = Attribute("battery_soc", "out", "", "Likewise for the stationary batteries")
 SOC = Attribute("soc", "out", "", "The state of charge of each vehicle and battery, by id")
 
+PRICE = Attribute("price[EUR/MWh]", "in", "EUR/MWh", "Replaces the scenario's price")
+TARGET = Attribute("target[MW]", "in", "MW", "Replaces the schedule for P")
+WINDOW = Attribute("window", "in", "", "Replaces the signal that charging is encouraged")
+LOAD = Attribute("fixed_load[MW]", "in", "MW", "Replaces the fixed load. Sources add up", sum)
+GENERATION = Attribute("generation[MW]", "in", "MW", "Likewise for local generation", sum)
+
 # Each live input, the field of the timeline that it replaces, and the factor between the two.
 _LIVE = {
-    Attribute("price[EUR/MWh]", "in", "EUR/MWh", "The price"): ("price", 1 / _KW_PER_MW),
-    Attribute("target[MW]", "in", "MW", "The schedule for P"): ("target_kw", _KW_PER_MW),
-    Attribute("window", "in", "", "Whether charging is encouraged"): ("window", 1),
-    Attribute("fixed_load[MW]", "in", "MW", "The fixed load", sum): ("load_kw", _KW_PER_MW),
-    Attribute("generation[MW]", "in", "MW", "Local generation", sum): (
-        "generation_kw",
-        _KW_PER_MW,
-    ),
+    PRICE: ("price", 1 / _KW_PER_MW),
+    TARGET: ("target_kw", _KW_PER_MW),
+    WINDOW: ("window", 1),
+    LOAD: ("load_kw", _KW_PER_MW),
+    GENERATION: ("generation_kw", _KW_PER_MW),
 }
 _LIVE_BY_NAME = {attribute.name: attribute for attribute in _LIVE}
 _PRICE_FIELDS = {"price", "price_slope"}
@@ -54,6 +57,17 @@ _CONNECTOR_OUTPUTS = {
     attrs.P_MAX: "highest_kw",
     P_NEEDED: "needed_kw",
 }
+SITE = flexible_model(
+    "Site",
+    SiteParameters,
+    *(P_NEEDED, MISSED, MISSING, CONNECTED, VEHICLE_SOC, BATTERY_SOC, SOC, *_LIVE),
+)
+CONNECTOR = Model(
+    "Connector",
+    (),
+    (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.P_LIMIT, attrs.P_FLOOR, *_LIVE),
+    public=False,
+)
 
 
 class _Member:
@@ -72,7 +86,7 @@ class _Member:
         self.shares = (
             ratings_kw / ratings_kw.sum() if ratings_kw.all() else np.ones(len(ratings_kw))
         )
-        self.socs, self.places = state.units["end_soc"], state.units["end_connector"]
+        self.socs, self.places = state.units["end_soc"], state.units["end_station"]
         self.capacities_kwh = state.units["capacity_kwh"].copy()
         self.vehicles = len(site.scenario.components.vehicles)
 
@@ -111,19 +125,7 @@ def _mean(values: Floats, weights: Floats) -> float | None:
 class Simulator(FlexibleSimulator):
     """Charging sites for electric vehicles, from SpiceEV scenarios."""
 
-    MODELS = (
-        flexible_model(
-            "Site",
-            SiteParameters,
-            *(P_NEEDED, MISSED, MISSING, CONNECTED, VEHICLE_SOC, BATTERY_SOC, SOC, *_LIVE),
-        ),
-        Model(
-            "Connector",
-            (),
-            (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.P_LIMIT, attrs.P_FLOOR, *_LIVE),
-            public=False,
-        ),
-    )
+    MODELS = (SITE, CONNECTOR)
 
     def __init__(self) -> None:
         super().__init__()
@@ -176,8 +178,8 @@ class Simulator(FlexibleSimulator):
                 member.overrides.set_forecast(forecast, signals.multiplier[index])
             changed = member.overrides.close_step()
             # With an award, new prices cannot change this step's power.
-            rethink = bool(changed if math.isnan(award_kw) else changed - _PRICE_FIELDS)
-            member.site.run_to(step + 1, rethink or has_new_limit)
+            renew = bool(changed if math.isnan(award_kw) else changed - _PRICE_FIELDS)
+            member.site.run_to(step + 1, renew or has_new_limit)
         return self._report()
 
     def _take_live(

@@ -8,12 +8,12 @@ import numpy as np
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.assembly import assemble
-from mosaik_flex.ev_site.custom import Strategy, consult, find_strategy
 from mosaik_flex.ev_site.kernels import records
-from mosaik_flex.ev_site.kernels.step import advance, offer
+from mosaik_flex.ev_site.kernels.step import advance, find_bands
 from mosaik_flex.ev_site.parameters import Options
-from mosaik_flex.ev_site.results import Result, Trace, connector_result
+from mosaik_flex.ev_site.results import Result, connector_result
 from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
+from mosaik_flex.ev_site.strategies.custom import Strategy, consult, find_strategy
 
 _ALLOW = "Shorten the trip, or set the option ALLOW_NEGATIVE_SOC."
 
@@ -40,12 +40,12 @@ class Site:
         if not checked.ALLOW_NEGATIVE_SOC:
             self._refuse_long_trips()
 
-    def run_to(self, end: int, rethink: bool = False) -> None:
-        """Deliver the steps before `end`. Have it `rethink` if the next one's inputs changed."""
+    def run_to(self, end: int, renew: bool = False) -> None:
+        """Deliver the steps before `end`. With `renew`, the next one's inputs have changed."""
         if self._own_strategy is None:
-            self._advance(end, rethink)
+            self._advance(end, renew)
             return
-        if rethink:
+        if renew:
             self._advance(self.step, True)
             self._consult(self._own_strategy)
         while self.step < end:
@@ -61,27 +61,26 @@ class Site:
         installed_kw = np.bincount(owners, powers_kw, len(state.connectors))
         return float(np.minimum(installed_kw, state.connectors["rating_kw"]).sum())
 
-    def result(self, traces: dict[str, Trace] | None = None) -> Result:
+    def result(self) -> Result:
         """What the steps so far have given."""
         scenario, report = self.scenario, self.state.report[0]
-        moments = self.state.timeline[:, : max(self.step, 0)]
-        rows = zip(scenario.components.grid_connectors, moments, strict=True)
+        timesteps = self.state.timeline[:, : max(self.step, 0)]
+        rows = zip(scenario.components.grid_connectors, timesteps, strict=True)
         socs = self.state.units["end_soc" if self.step > 0 else "soc"].tolist()
         return Result(
             strategy=self.strategy,
             start=scenario.steps.start,
             step_s=scenario.steps.step_s,
-            power_kw=moments["power_kw"].sum(axis=0),
+            power_kw=timesteps["power_kw"].sum(axis=0),
             departures=int(report["departures"]),
             missed_departures=int(report["missed"]),
             missing_kwh=float(report["missing_kwh"]),
             connectors={name: connector_result(name, row, scenario) for name, row in rows},
             final_soc=dict(zip(scenario.names, socs, strict=True)),
-            traces=traces or {},
         )
 
-    def _advance(self, end: int, rethink: bool) -> None:
-        advance(self.state, self.step, end, rethink, self._is_coupled)
+    def _advance(self, end: int, renew: bool) -> None:
+        advance(self.state, self.step, end, renew, self._is_coupled)
         self.step = end
         # A fault in the prepared step is none of a run that ends before it.
         if self._status["fault"] != records.NO_FAULT and self._status["fault_step"] < end:
@@ -90,7 +89,7 @@ class Site:
     def _consult(self, strategy: Strategy) -> None:
         if self.step < self.scenario.steps.count:
             consult(strategy, self.scenario, self.state, self.step)
-            offer(self.state, self.step)
+            find_bands(self.state, self.step)
 
     def _describe_fault(self) -> str:
         step, index = int(self._status["fault_step"]), int(self._status["fault_index"])
@@ -101,10 +100,10 @@ class Site:
                 f"charged, so its state of charge is {value:.3f}. {_ALLOW}"
             )
         name = list(self.scenario.components.grid_connectors)[index]
-        moment = self.state.timeline[index, step]
+        timestep = self.state.timeline[index, step]
         return (
-            f"connector {name!r} at {when}: the fixed load of {moment['load_kw']:g} kW exceeds its "
-            f"limit of {moment['cap_kw']:g} kW, and generation and storage leave {value:g} kW. "
+            f"connector {name!r} at {when}: the fixed load of {timestep['load_kw']:g} kW exceeds "
+            f"its limit of {timestep['cap_kw']:g} kW, and generation and storage leave {value:g} kW. "
             "Raise max_power, or lower the load."
         )
 
@@ -117,28 +116,3 @@ class Site:
                 f"{steps.label(int(event['step']))}: its trip takes {-event['trip_soc']:g} times "
                 f"what its battery holds. {_ALLOW}"
             )
-
-
-def simulate(
-    scenario: ScenarioSource,
-    strategy: str | Strategy = "greedy",
-    options: Mapping[str, Any] | None = None,
-    *,
-    trace: bool = False,
-) -> Result:
-    """Run a SpiceEV scenario, given as a path or a dict, from its start to its end.
-
-    `strategy` is one of SpiceEV's names, a function, 'file.py:name' or 'module:name'.
-    With `trace` the result holds the power and state of charge of each vehicle and battery.
-    """
-    site = Site(scenario, strategy, options)
-    count = site.scenario.steps.count
-    if not trace:
-        site.run_to(count)
-        return site.result()
-    units = site.state.units
-    power_kw, soc = np.empty((2, len(units), count))
-    for step in range(count):
-        site.run_to(step + 1)
-        power_kw[:, step], soc[:, step] = units["power_kw"], units["end_soc"]
-    return site.result(dict(zip(site.scenario.names, map(Trace, power_kw, soc), strict=True)))

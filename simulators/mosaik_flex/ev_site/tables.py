@@ -18,7 +18,7 @@ _YES = {"1", "1.0", "1,0", "true", "yes", "wahr"}
 _NO = {"0", "0.0", "0,0", "false", "no", "falsch", ""}
 
 
-class Schedule(NamedTuple):
+class ScheduleTable(NamedTuple):
     start_s: Floats
     target_kw: Floats
     window: Floats | None
@@ -40,7 +40,7 @@ def read_values(source: Values, folder: Path, unit: str) -> Floats:
 
 def read_schedule(
     source: ScheduleFile, folder: Path, steps: Steps, vehicles: Iterable[str]
-) -> Schedule:
+) -> ScheduleTable:
     """A schedule, timed by its first column, or else by its `start_time` and step."""
     path = folder / source.csv_file
     table = _open(path, source)
@@ -59,7 +59,7 @@ def read_schedule(
     own = {name: columns.get(name.casefold()) for name in vehicles if source.individual}
     if source.individual and not any(own.values()):
         raise InputError(f"{path}: no column has a vehicle's id. Add them, or unset 'individual'.")
-    return Schedule(
+    return ScheduleTable(
         start_s,
         target_kw,
         _flags(table, window_column) if window_column else None,

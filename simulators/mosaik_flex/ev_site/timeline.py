@@ -10,7 +10,7 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.ev_site.kernels.records import MOMENT, Records
+from mosaik_flex.ev_site.kernels.records import TIMESTEP, Records
 from mosaik_flex.ev_site.schema import Document, ScheduleFile, Values
 from mosaik_flex.ev_site.tables import read_schedule, read_values
 from mosaik_flex.ev_site.timing import DAY_S, Steps
@@ -22,7 +22,7 @@ KNOWN_FROM = {
     "target_kw": "target_known",
     "window": "window_known",
 }
-"""Each signal of a `MOMENT`, and the field that says from which step on it is known."""
+"""Each signal of a `TIMESTEP`, and the field that says from which step on it is known."""
 
 _WEEK_S = 7 * DAY_S
 _HOUR_S = 3600
@@ -41,7 +41,7 @@ def lay_timeline(
 ) -> tuple[Records, dict[str, list[Changes]]]:
     """The timeline, and the schedules of single vehicles by their ids."""
     connectors, events = document.components.grid_connectors, document.events
-    timeline = np.zeros((len(connectors), steps.count), MOMENT)
+    timeline = np.zeros((len(connectors), steps.count), TIMESTEP)
     rows = dict(zip(connectors, timeline, strict=True))
     timeline["in_core_time"] = in_core_time(document.scenario.core_standing_time, steps)
 

@@ -6,20 +6,15 @@ from typing import Any
 import numpy as np
 
 from mosaik_flex.ev_site.kernels.curves import latest_soc
-from mosaik_flex.ev_site.kernels.fleet import known_departure, self_discharge
 from mosaik_flex.ev_site.kernels.records import (
     ARRIVAL,
     DEPARTURE,
     NOWHERE,
-    PEAK_SHAVING,
-    PEAK_WINDOW,
     Record,
     State,
     kernel,
 )
-
-_CAUTION = 2.0
-"""An unknown vehicle may need that many times the room of a known one."""
+from mosaik_flex.ev_site.kernels.vehicles import known_departure, self_discharge
 
 
 @kernel
@@ -27,7 +22,6 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
     """Fill `jobs` and `stays` for the next `count` slots, and return the number of jobs."""
     connector = state.connectors[index]
     sees_to = step + connector.horizon if connector.knows_vehicles else step
-    allows_v2g = connector.strategy != PEAK_SHAVING and connector.strategy != PEAK_WINDOW
     jobs = stays = 0
     for member in range(len(state.units)):
         unit = state.units[member]
@@ -36,7 +30,7 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
         is_here = unit.connector == index and (unit.is_battery or unit.admitted)
         first, station_kw, trip = 0, unit.station_kw, 0.0
         leaves = count if unit.is_battery else unit.deadline - step if is_plugged else 0
-        discharges = unit.is_battery or (allows_v2g and unit.least_kw < 0)
+        discharges = unit.is_battery or (connector.plans_v2g and unit.least_kw < 0)
         while stays < len(state.stays):
             if is_here:
                 if not is_open:
@@ -74,22 +68,6 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
                     is_open = is_open and is_here
                     leaves, station_kw, discharges = max(ends, leaves), station.max_kw, False
     return jobs
-
-
-@kernel
-def own_share(state: State, index: int) -> float:
-    """The share of a connector that its vehicles can count on, if all others may yet arrive."""
-    connector = state.connectors[index]
-    present = connector.first_battery - connector.first
-    if connector.knows_vehicles or present == 0:
-        return 1.0
-    away = vacant = 0
-    for member in range(len(state.units)):
-        away += state.units[member].connector == NOWHERE
-    for number in range(len(state.stations)):
-        station = state.stations[number]
-        vacant += station.connector == index and station.occupants == 0
-    return present / (present + _CAUTION * min(away, vacant))
 
 
 @kernel

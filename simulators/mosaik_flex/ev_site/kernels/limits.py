@@ -1,9 +1,9 @@
 """The one place that turns what strategies ask for into what the limits allow."""
 
 from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
-from mosaik_flex.ev_site.kernels.fleet import self_discharge
 from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
+from mosaik_flex.ev_site.kernels.vehicles import self_discharge
 
 _ROUNDING_KW = 1e-9
 _SPARE_CHARGING, _BATTERIES, _SPARE_DISCHARGING, _NEEDED_CHARGING, _ALL = range(5)
@@ -22,11 +22,11 @@ def smallest_charge_kw(state: State, unit: Record) -> float:
 @kernel
 def round_to_minimum(state: State, unit: Record) -> None:
     """Move a request below the minimum charging power to that minimum, or to 0."""
-    if 0 < unit.ask_kw < unit.min_kw:
+    if 0 < unit.request_kw < unit.min_kw:
         smallest_kw = smallest_charge_kw(state, unit)
-        if unit.ask_kw < smallest_kw:
-            is_due = unit.must_kw > KW_TOLERANCE or 2 * unit.ask_kw >= smallest_kw
-            unit.ask_kw = smallest_kw if is_due else 0.0
+        if unit.request_kw < smallest_kw:
+            is_due = unit.must_kw > KW_TOLERANCE or 2 * unit.request_kw >= smallest_kw
+            unit.request_kw = smallest_kw if is_due else 0.0
 
 
 @kernel
@@ -49,10 +49,10 @@ def clip_requests(state: State, connector: Record) -> float:
     total_kw = 0.0
     for place in range(connector.first, connector.end):
         unit = state.units[state.members[place]]
-        kw = min(max(unit.ask_kw, unit.least_kw), unit.most_kw)
+        kw = min(max(unit.request_kw, unit.least_kw), unit.most_kw)
         if 0 < kw < unit.min_kw and kw < smallest_charge_kw(state, unit) - _ROUNDING_KW:
             kw = 0.0
-        unit.ask_kw = kw
+        unit.request_kw = kw
         total_kw += kw
     return total_kw
 
@@ -63,7 +63,7 @@ def _by_urgency(state: State, connector: Record) -> int:
     for place in range(count):
         index = state.members[connector.first + place]
         state.order[place] = index
-        state.keys[index] = state.units[index].slack
+        state.keys[index] = state.units[index].laxity
     sort_by_key(state.order, count, state.keys)
     return count
 
@@ -72,7 +72,7 @@ def _by_urgency(state: State, connector: Record) -> int:
 def _shed(
     state: State, connector: Record, total_kw: float, goal_kw: float, ceiling_kw: float
 ) -> float:
-    """Lower the requests, those with the most slack first, and return their new sum.
+    """Lower the requests, those with the most laxity first, and return their new sum.
 
     Only the ceiling may cost a departure. A minimum power can leave the sum below the goal.
     """
@@ -89,20 +89,20 @@ def _shed(
                 bottom_kw = 0.0
             else:
                 bottom_kw = unit.least_kw if stage == _ALL else unit.must_kw
-            kw = max(unit.ask_kw - excess_kw, bottom_kw)
+            kw = max(unit.request_kw - excess_kw, bottom_kw)
             if 0 < kw < unit.min_kw:
                 smallest_kw = smallest_charge_kw(state, unit)
                 if kw < smallest_kw:
                     kw = smallest_kw if bottom_kw > KW_TOLERANCE else 0.0
-            if kw < unit.ask_kw:
-                total_kw -= unit.ask_kw - kw
-                unit.ask_kw = kw
+            if kw < unit.request_kw:
+                total_kw -= unit.request_kw - kw
+                unit.request_kw = kw
     return total_kw
 
 
 @kernel
 def _absorb(state: State, connector: Record, room_kw: float) -> float:
-    """Raise the requests, those with the least slack first, and return the room that is left."""
+    """Raise the requests, those with the least laxity first, and return the room that is left."""
     count = _by_urgency(state, connector)
     for stage in range(_TO_FULL + 1):
         for place in range(count):
@@ -114,12 +114,12 @@ def _absorb(state: State, connector: Record, room_kw: float) -> float:
                 top_kw = 0.0
             elif stage < (_INTO_BATTERIES if unit.is_battery else _TO_FULL):
                 top_kw = wanted_kw(state, unit)
-            kw = min(unit.ask_kw + room_kw, top_kw)
+            kw = min(unit.request_kw + room_kw, top_kw)
             if 0 < kw < unit.min_kw and kw < smallest_charge_kw(state, unit):
                 kw = 0.0
-            if kw > unit.ask_kw:
-                room_kw -= kw - unit.ask_kw
-                unit.ask_kw = kw
+            if kw > unit.request_kw:
+                room_kw -= kw - unit.request_kw
+                unit.request_kw = kw
     return room_kw
 
 
@@ -152,10 +152,10 @@ def move_charge(state: State) -> None:
     step_h = state.status[0].step_h
     for index in range(len(state.units)):
         unit = state.units[index]
-        unit.power_kw = unit.ask_kw if unit.connector >= 0 else 0.0
+        unit.power_kw = unit.request_kw if unit.connector >= 0 else 0.0
         if unit.power_kw != 0:
             soc = unit.soc + soc_change(unit, unit.power_kw, step_h)
             unit.soc = min(max(soc, min(unit.soc, unit.floor_soc)), 1.0)
         if unit.soc > 0:
             unit.soc = max(unit.soc - self_discharge(unit, unit.soc), 0.0)
-        unit.end_soc, unit.end_connector = unit.soc, unit.connector
+        unit.end_soc, unit.end_station = unit.soc, unit.station

@@ -3,8 +3,8 @@
 import math
 
 from mosaik_flex.ev_site.kernels.curves import latest_soc, power_for
-from mosaik_flex.ev_site.kernels.fleet import self_discharge
 from mosaik_flex.ev_site.kernels.records import Record, State, kernel
+from mosaik_flex.ev_site.kernels.vehicles import self_discharge
 
 # Serving by urgency cannot fill every last kW of a crowded connector.
 _USABLE_SHARE = 0.95
@@ -22,17 +22,17 @@ def look_ahead(state: State, index: int, step: int) -> int:
     now = state.timeline[index, step]
     cap_kw, price, target_kw, window = now.cap_kw, now.price, now.target_kw, now.window
     for ahead in range(count):
-        moment, slot = state.timeline[index, step + ahead], state.slots[ahead]
-        if moment.cap_known <= known:
-            cap_kw = moment.cap_kw
-        if moment.price_known <= known:
-            price = moment.price
-        if moment.target_known <= known:
-            target_kw = moment.target_kw
-        if moment.window_known <= known:
-            window = moment.window
-        load_kw = moment.expected_load_kw if ahead else moment.load_kw
-        slot.base_kw = load_kw - moment.generation_kw
+        timestep, slot = state.timeline[index, step + ahead], state.slots[ahead]
+        if timestep.cap_known <= known:
+            cap_kw = timestep.cap_kw
+        if timestep.price_known <= known:
+            price = timestep.price
+        if timestep.target_known <= known:
+            target_kw = timestep.target_kw
+        if timestep.window_known <= known:
+            window = timestep.window
+        load_kw = timestep.expected_load_kw if ahead else timestep.load_kw
+        slot.base_kw = load_kw - timestep.generation_kw
         slot.cap_kw = min(cap_kw, connector.planned_limit_kw)
         slot.feed_cap_kw = cap_kw
         slot.price, slot.target_kw, slot.window = price, target_kw, window
@@ -92,7 +92,7 @@ def least_for_departures(state: State, connector: Record, count: int) -> float:
 
 
 @kernel
-def least_lasting_limit(state: State, connector: Record, count: int) -> float:
+def least_steady_limit(state: State, connector: Record, count: int) -> float:
     """The lowest limit on P that could last and leave all departures servable."""
     lowest_kw, total_kw = -math.inf, 0.0
     for ahead in range(count):

@@ -1,83 +1,100 @@
-"""Plans over the horizon: each battery in turn answers the plans of all others."""
+"""Plans over the horizon: block coordinate descent, with one vehicle or battery as a block."""
 
 import math
 
+from mosaik_flex.ev_site.kernels.costs import clear_costs
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, soc_change
-from mosaik_flex.ev_site.kernels.goals import price_slots, weigh_job
-from mosaik_flex.ev_site.kernels.jobs import list_jobs, own_share
+from mosaik_flex.ev_site.kernels.jobs import list_jobs
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum
-from mosaik_flex.ev_site.kernels.records import (
-    FLEX_GREEDY,
-    FLEX_NEEDY,
-    Record,
-    State,
-    kernel,
-)
+from mosaik_flex.ev_site.kernels.records import Method, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
 from mosaik_flex.ev_site.kernels.store import plan_store
+from mosaik_flex.ev_site.kernels.strategies import (
+    balanced_market,
+    flex_window,
+    peak_load_window,
+    peak_shaving,
+)
 
 _ROUNDS = 3
 _ROUNDS_WHILE_OVERLOADED = 60
 _TAPER_ROUNDS = 4
 _SETTLED_SHARE = 0.02
-_NEWS = 1e-6
+_REPLAN_TOLERANCE = 1e-6
 
 
 @kernel
-def ask_by_plan(state: State, index: int, step: int, count: int) -> None:
+def request_by_plan(state: State, index: int, step: int, count: int) -> None:
     """Ask for what the plan says, after planning anew if that is due. Follows `look_ahead`."""
     connector = state.connectors[index]
     is_due = step - connector.planned_at >= min(state.status[0].replan_steps, connector.horizon)
-    if _has_news(state, index, step, count) or is_due or connector.stale or connector.reordered:
+    if (
+        _outlook_changed(state, index, step, count)
+        or is_due
+        or connector.stale
+        or connector.has_arrival
+    ):
         _replan(state, index, step, count)
         connector.planned_at = step
-        connector.stale = connector.reordered = False
+        connector.stale = connector.has_arrival = False
     column = step % state.plan.shape[1]
     for place in range(connector.first, connector.end):
         member = state.members[place]
         unit = state.units[member]
-        unit.ask_kw = max(state.plan[member, column], unit.must_kw)
+        unit.request_kw = max(state.plan[member, column], unit.must_kw)
         round_to_minimum(state, unit)
 
 
 @kernel
-def _has_news(state: State, index: int, step: int, count: int) -> bool:
+def _outlook_changed(state: State, index: int, step: int, count: int) -> bool:
     """Whether the outlook differs from the one that the plan rests on."""
     connector, width = state.connectors[index], state.plan.shape[1]
     planned = connector.planned_at + connector.horizon - step
     column = step % width
-    has_news = False
+    has_changed = False
     for ahead in range(count):
-        slot, seen = state.slots[ahead], state.seen[index, column]
+        slot, assumed = state.slots[ahead], state.assumed[index, column]
         if ahead < planned and (
-            abs(slot.base_kw - seen.base_kw) > _NEWS
-            or abs(slot.cap_kw - seen.cap_kw) > _NEWS
-            or abs(slot.price - seen.price) > _NEWS
-            or (slot.window == 1) != (seen.window == 1)
+            abs(slot.base_kw - assumed.base_kw) > _REPLAN_TOLERANCE
+            or abs(slot.cap_kw - assumed.cap_kw) > _REPLAN_TOLERANCE
+            or abs(slot.price - assumed.price) > _REPLAN_TOLERANCE
+            or (slot.window == 1) != (assumed.window == 1)
         ):
-            has_news = True
-        seen.base_kw, seen.cap_kw = slot.base_kw, slot.cap_kw
-        seen.price, seen.window = slot.price, slot.window
+            has_changed = True
+        assumed.base_kw, assumed.cap_kw = slot.base_kw, slot.cap_kw
+        assumed.price, assumed.window = slot.price, slot.window
         column = column + 1 if column + 1 < width else 0
-    return has_news
+    return has_changed
+
+
+@kernel
+def _set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
+    method = state.connectors[index].method
+    clear_costs(state, state.connectors[index], count)
+    if method == Method.BALANCED_MARKET:
+        balanced_market.set_costs(state, index, step, count, jobs)
+    elif method == Method.PEAK_SHAVING:
+        peak_shaving.set_costs(state, index, step, count, jobs)
+    elif method == Method.PEAK_LOAD_WINDOW:
+        peak_load_window.set_costs(state, index, step, count, jobs)
+    elif method == Method.FLEX_WINDOW:
+        flex_window.set_costs(state, index, step, count, jobs)
 
 
 @kernel
 def _replan(state: State, index: int, step: int, count: int) -> None:
     connector, width = state.connectors[index], state.plan.shape[1]
-    moments = state.timeline[index, step:]
-    scale = price_slots(state.slots, moments, connector, count, own_share(state, index))
     jobs = list_jobs(state, index, step, count)
+    _set_costs(state, index, step, count, jobs)
     # These serve vehicles in an order, which a newcomer upsets.
-    afresh = connector.reordered and connector.strategy in (FLEX_GREEDY, FLEX_NEEDY)
+    afresh = connector.has_arrival and connector.is_greedy
     for ahead in range(count):
         state.slots[ahead].total_kw = state.slots[ahead].base_kw
     for number in range(jobs):
         job = state.jobs[number]
         unit, stay = state.units[job.unit], state.stays[job.first_stay]
-        weigh_job(job, unit, connector, scale, stay.station_kw)
         state.order[number] = number
-        state.keys[number] = stay.final_kwh if connector.strategy == FLEX_NEEDY else stay.end
+        state.keys[number] = stay.final_kwh if connector.smallest_need_first else stay.end
         if unit.is_battery:
             state.keys[number] = math.inf
         column = (step + job.first) % width
@@ -92,7 +109,7 @@ def _replan(state: State, index: int, step: int, count: int) -> None:
     for turn in range(1, _ROUNDS_WHILE_OVERLOADED):
         moved = 0.0
         for place in range(jobs):
-            moved = max(moved, _answer(state, state.jobs[state.order[place]], step))
+            moved = max(moved, _best_response(state, state.jobs[state.order[place]], step))
         overload_kw = 0.0
         for ahead in range(count):
             slot = state.slots[ahead]
@@ -106,7 +123,7 @@ def _replan(state: State, index: int, step: int, count: int) -> None:
 
 
 @kernel
-def _answer(state: State, job: Record, step: int) -> float:
+def _best_response(state: State, job: Record, step: int) -> float:
     """Plan one job anew, and return its largest change as a share of its power."""
     width = state.plan.shape[1]
     column = (step + job.first) % width

@@ -1,5 +1,6 @@
 """The arrays that hold a site, and the codes in them."""
 
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,12 +24,14 @@ UNCHANGED = -2
 UNKNOWN = -(2**30)
 """The step of a departure that nobody has announced."""
 
-GREEDY, BALANCED, CUSTOM, COLLECTIVE, INDIVIDUAL = range(5)
-MARKET, PEAK_SHAVING, PEAK_WINDOW, FLEX_BALANCED, FLEX_GREEDY, FLEX_NEEDY = range(5, 11)
-FIRST_PLANNER = MARKET
-
 UPDATE, ARRIVAL, DEPARTURE = range(3)
 NO_FAULT, EMPTY_VEHICLE, OVERLOAD = range(3)
+
+
+class Method(IntEnum):
+    """Which file of kernels/strategies runs a connector."""
+
+    CUSTOM, RULE, SCHEDULE, BALANCED_MARKET, PEAK_SHAVING, PEAK_LOAD_WINDOW, FLEX_WINDOW = range(7)
 
 
 def _layout(**fields: type) -> np.dtype[Any]:
@@ -67,13 +70,13 @@ UNIT = _layout(
     least_kw=float,
     deadline=int,
     must_kw=float,  # With less, the desired charge is out of reach.
-    slack=float,  # Steps that it could still idle.
+    laxity=float,  # Steps that it could still idle.
     wanted_kw=float,
-    ask_kw=float,
+    request_kw=float,
     # What the last delivered step left.
     power_kw=float,
     end_soc=float,
-    end_connector=int,
+    end_station=int,
 )
 
 STATION = _layout(connector=int, max_kw=float, min_kw=float, occupants=int)
@@ -95,12 +98,20 @@ EVENT = _layout(
 
 CONNECTOR = _layout(
     rating_kw=float,
-    strategy=int,
+    # The traits of its strategy.
+    method=int,
+    plans=bool,
+    is_greedy=bool,
+    smallest_need_first=bool,
+    is_individual=bool,
+    plans_v2g=bool,
+    peak_in_windows=bool,
+    knows_signals=bool,
+    knows_vehicles=bool,
+    # Its options.
     horizon=int,
     reach=int,  # Of its plans, which may guess beyond the horizon.
     threshold=float,
-    knows_signals=bool,
-    knows_vehicles=bool,
     load_error_kw=float,  # How far the load tends to exceed the expected one.
     is_opportunity=bool,
     places=int,
@@ -117,23 +128,23 @@ CONNECTOR = _layout(
     sells=bool,
     # The plan.
     stale=bool,
-    reordered=bool,
+    has_arrival=bool,
     planned_at=int,
     peak_kw=float,
     # The band of the step that is about to be delivered, with the baseline.
     base_kw=float,
     lowest_kw=float,
     needed_kw=float,  # Of the units alone.
-    lasting_kw=float,  # The lowest limit on P that could last.
+    steady_kw=float,  # The lowest limit on P that could last.
     due_kw=float,  # The lowest P for the departures, if the present limit lasts.
     kept_kw=float,
-    wish_kw=float,
+    requested_kw=float,
     highest_kw=float,
     goal_kw=float,
     is_crowded=bool,
 )
 
-MOMENT = _layout(
+TIMESTEP = _layout(
     # One connector in one step. A signal is NaN until the first one acts.
     load_kw=float,
     expected_load_kw=float,
@@ -162,8 +173,8 @@ SLOT = _layout(
     price=float,
     target_kw=float,
     window=float,
-    # The cost of one more kWh is `low` just below the knee and `high` just above it.
-    knee_kw=float,
+    # The cost of one more kWh is `low` just below the kink and `high` just above it.
+    kink_kw=float,
     low=float,
     low_slope=float,
     high=float,
@@ -186,7 +197,7 @@ SLOT = _layout(
 
 RAMP = _layout(start=float, end=float, kw=float)
 KNOT = _layout(value=float, bend=float)
-SEEN = _layout(base_kw=float, cap_kw=float, price=float, window=float)
+ASSUMED = _layout(base_kw=float, cap_kw=float, price=float, window=float)
 
 STAY = _layout(
     # Slots in which a unit is plugged in. Energies count from the start of its job.
@@ -213,8 +224,8 @@ JOB = _layout(
     loss_h=float,
     priced_efficiency=float,
     spare_value=float,  # Of a kWh beyond what is needed at the end.
-    evenness=float,
-    steepness=float,
+    smoothing=float,
+    penalty=float,
     wear=float,
 )
 
@@ -268,10 +279,10 @@ class State(NamedTuple):
     """By vehicle and step. Empty unless vehicles have schedules of their own."""
     plan: Floats
     """By unit, and by step modulo the longest horizon."""
-    seen: Records
+    assumed: Records
     """What each connector's plan rests on, laid out like `plan`."""
     report: Records
-    # Room to work in.
+    # The workspace.
     slots: Records
     ramps: Records
     knots: Records

@@ -7,26 +7,28 @@ from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, State, kernel
 
 @kernel
 def share_out(state: State) -> None:
-    """Set each connector's `goal_kw`, and lower its `highest_kw` to the limits. Follows `offer`.
+    """After `find_bands`: set each connector's `goal_kw`, and fit its `highest_kw` to the limits.
 
-    All move by the same share of what they could: up, down to what their departures need, and,
-    only for a limit, further down.
+    Each moves in proportion to its headroom: upwards, downwards to what its departures need, and
+    only for a limit below that.
     """
     status, count = state.status[0], len(state.connectors)
-    base_kw = wish_kw = 0.0
+    base_kw = requested_kw = 0.0
     for index in range(count):
         connector = state.connectors[index]
         allowed_kw = min(connector.highest_kw, connector.limit_kw)
         connector.highest_kw = max(allowed_kw, connector.lowest_kw)
-        connector.goal_kw = min(max(connector.wish_kw, connector.floor_kw), connector.highest_kw)
+        connector.goal_kw = min(
+            max(connector.requested_kw, connector.floor_kw), connector.highest_kw
+        )
         base_kw += connector.base_kw
-        wish_kw += connector.goal_kw
-    goal_kw = wish_kw if math.isnan(status.award_kw) else base_kw + status.award_kw
+        requested_kw += connector.goal_kw
+    goal_kw = requested_kw if math.isnan(status.award_kw) else base_kw + status.award_kw
     goal_kw = min(max(goal_kw, status.floor_kw), status.limit_kw)
-    # Left alone, a strategy may miss a departure; moved off its wish, the site must not.
-    is_moved = abs(goal_kw - wish_kw) > KW_TOLERANCE
+    # Left alone, a strategy may miss a departure; moved off its request, the site must not.
+    is_moved = abs(goal_kw - requested_kw) > KW_TOLERANCE
 
-    lowest_kw = needed_kw = wish_kw = highest_kw = 0.0
+    lowest_kw = needed_kw = requested_kw = highest_kw = 0.0
     for index in range(count):
         connector = state.connectors[index]
         top_kw = connector.highest_kw if is_moved else connector.goal_kw
@@ -34,12 +36,12 @@ def share_out(state: State) -> None:
         connector.goal_kw = max(connector.goal_kw, connector.kept_kw)
         lowest_kw += connector.lowest_kw
         needed_kw += connector.kept_kw
-        wish_kw += connector.goal_kw
+        requested_kw += connector.goal_kw
         highest_kw += connector.highest_kw
     goal_kw = min(max(min(goal_kw, highest_kw), needed_kw), status.limit_kw)
 
-    rise = _share(goal_kw - wish_kw, highest_kw - wish_kw)
-    fall = _share(wish_kw - goal_kw, wish_kw - needed_kw)
+    rise = _share(goal_kw - requested_kw, highest_kw - requested_kw)
+    fall = _share(requested_kw - goal_kw, requested_kw - needed_kw)
     cut = _share(needed_kw - goal_kw, needed_kw - lowest_kw)
     leeway_kw = (status.limit_kw - goal_kw) / count
     for index in range(count):

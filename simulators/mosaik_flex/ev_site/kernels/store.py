@@ -16,13 +16,13 @@ _NARROWEST_KW = 1e-7
 
 @kernel
 def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
-    """The cost of one more kWh at that power of the job, on one side of the knee."""
+    """The cost of one more kWh at that power of the job, on one side of the kink."""
     total_kw = slot.others_kw + kw
-    beyond_kw = total_kw - slot.knee_kw
+    beyond_kw = total_kw - slot.kink_kw
     cost = slot.low + slot.low_slope * beyond_kw
     if is_high:
         cost = slot.high + slot.high_slope * beyond_kw
-    return cost + job.evenness * kw + job.steepness * max(total_kw - slot.soft_cap_kw, 0.0)
+    return cost + job.smoothing * kw + job.penalty * max(total_kw - slot.soft_cap_kw, 0.0)
 
 
 @kernel
@@ -55,20 +55,20 @@ def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -
 
 @kernel
 def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
-    knee_kw = slot.knee_kw - slot.others_kw
+    kink_kw = slot.kink_kw - slot.others_kw
     cap_kw = slot.soft_cap_kw - slot.others_kw
     slot.ramps = 0
     kw = slot.least_kw
     while kw < slot.most_kw:
         next_kw = slot.most_kw
-        for corner_kw in (0.0, knee_kw, cap_kw):
+        for corner_kw in (0.0, kink_kw, cap_kw):
             if kw < corner_kw < next_kw:
                 next_kw = corner_kw
-        is_high, charging = kw >= knee_kw, kw >= 0
+        is_high, charging = kw >= kink_kw, kw >= 0
         ramp = ramps[slot.ramps]
         ramp.start = _break_even(job, marginal_cost(slot, job, kw, is_high), charging)
         end = _break_even(job, marginal_cost(slot, job, next_kw, is_high), charging)
-        ramp.end = max(end, ramp.start + job.evenness * _NARROWEST_KW + 1e-13 * abs(end))
+        ramp.end = max(end, ramp.start + job.smoothing * _NARROWEST_KW + 1e-13 * abs(end))
         ramp.kw = next_kw - kw
         slot.ramps += 1
         kw = next_kw

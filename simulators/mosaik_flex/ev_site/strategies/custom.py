@@ -45,7 +45,26 @@ class ConnectorView:
 
 @dataclass(frozen=True)
 class Situation:
-    """What a strategy sees in one step."""
+    """What a strategy of your own sees in one step. It returns a dict of kW by id.
+
+    What it leaves out gets 0. What it requests beyond a limit is cut, the least urgent first.
+
+    Attributes
+    ----------
+    time : datetime
+        The start of the step.
+    step_h : float
+        Its length in hours.
+    connectors : dict
+        By id: `max_kw`, `fixed_load_kw`, `generation_kw`, and `price_eur_per_kwh`, `target_kw` and
+        `window`, which may be None.
+    vehicles : list
+        Those plugged in: `id`, `connector`, `soc` and `desired_soc` from 0 to 1, `capacity_kwh`,
+        `efficiency`, `hours_left`, the step's range `min_kw` to `max_kw`, and `needed_kw`, below
+        which the desired charge is out of reach.
+    batteries : list
+        The stationary batteries, with the same fields.
+    """
 
     time: datetime
     step_h: float
@@ -91,8 +110,8 @@ def consult(strategy: Strategy, scenario: Scenario, state: State, step: int) -> 
     """Show a strategy the step, and note what it asks for."""
     steps, connectors = scenario.steps, list(scenario.components.grid_connectors)
     situation = Situation(steps.at(step * steps.step_s), steps.step_h, {}, [], [])
-    for name, moment in zip(connectors, state.timeline[:, step], strict=True):
-        situation.connectors[name] = _view(moment)
+    for name, timestep in zip(connectors, state.timeline[:, step], strict=True):
+        situation.connectors[name] = _view(timestep)
     present = {}
     for name, unit in zip(scenario.names, state.units, strict=True):
         if unit["connector"] != NOWHERE:
@@ -117,15 +136,15 @@ def consult(strategy: Strategy, scenario: Scenario, state: State, step: int) -> 
         if not isinstance(kw, Real) or math.isnan(kw):
             raise InputError(f"{where}: asked {kw!r:.60} for {name!r}. Give a number of kW.")
         if name in present:
-            present[name]["ask_kw"] = kw
+            present[name]["request_kw"] = kw
 
 
-def _view(moment: Record) -> ConnectorView:
-    price, target_kw, window = (float(moment[key]) for key in ("price", "target_kw", "window"))
+def _view(timestep: Record) -> ConnectorView:
+    price, target_kw, window = (float(timestep[key]) for key in ("price", "target_kw", "window"))
     return ConnectorView(
-        float(moment["cap_kw"]),
-        float(moment["load_kw"]),
-        float(moment["generation_kw"]),
+        float(timestep["cap_kw"]),
+        float(timestep["load_kw"]),
+        float(timestep["generation_kw"]),
         None if math.isnan(price) else price,
         None if math.isnan(target_kw) else target_kw,
         None if math.isnan(window) else bool(window),

@@ -16,7 +16,7 @@ from mosaik_flex.ev_site.kernels.records import (
     kernel,
 )
 
-_BATTERY_SLACK = 1e9
+_BATTERY_LAXITY = 1e9
 
 
 @kernel
@@ -61,7 +61,7 @@ def apply_events(state: State, step: int) -> None:
                     status.fault, status.fault_step = EMPTY_VEHICLE, step
                     status.fault_index, status.fault_value = event.vehicle, unit.soc
         if unit.station != NOWHERE:
-            state.connectors[state.stations[unit.station].connector].reordered = True
+            state.connectors[state.stations[unit.station].connector].has_arrival = True
     if moved:
         _group_by_connector(state)
 
@@ -142,8 +142,8 @@ def assess_units(state: State, connector: Record, step: int) -> None:
     sees_to = step + connector.horizon if connector.knows_vehicles else step
     for place in range(connector.first, connector.end):
         unit = state.units[state.members[place]]
-        unit.ask_kw = unit.most_kw = unit.least_kw = unit.must_kw = 0.0
-        unit.slack = _BATTERY_SLACK
+        unit.request_kw = unit.most_kw = unit.least_kw = unit.must_kw = 0.0
+        unit.laxity = _BATTERY_LAXITY
         if not unit.is_battery:
             leaves = known_departure(state, unit.next_event, unit.departure, step, sees_to)
             unit.deadline = max(leaves, step + 1)
@@ -162,12 +162,12 @@ def assess_units(state: State, connector: Record, step: int) -> None:
         steps = unit.deadline - step
         lost = self_discharge(unit, unit.desired_soc)
         lacking = unit.desired_soc + lost * steps - unit.soc
-        unit.slack = _BATTERY_SLACK / 2 - lacking
+        unit.laxity = _BATTERY_LAXITY / 2 - lacking
         if lacking > 0 or unit.can_discharge:
             must_kw = power_for(unit, _due_soc(state, unit, steps - 1, lost) - unit.soc, step_h)
             unit.must_kw = min(max(must_kw, unit.least_kw), unit.most_kw)
             if lacking > 0 and unit.most_kw > 0:
-                unit.slack = min(unit.slack, 1 - must_kw / unit.most_kw)
+                unit.laxity = min(unit.laxity, 1 - must_kw / unit.most_kw)
 
 
 @kernel

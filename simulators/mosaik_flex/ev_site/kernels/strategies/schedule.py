@@ -1,4 +1,4 @@
-"""Following the grid operator's schedule, as a fleet or vehicle by vehicle."""
+"""schedule: following the grid operator's schedule, as a fleet or vehicle by vehicle."""
 
 import math
 
@@ -6,7 +6,6 @@ from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum, steer, wanted_kw
 from mosaik_flex.ev_site.kernels.outlook import least_for_departures, schedule_late
 from mosaik_flex.ev_site.kernels.records import (
-    COLLECTIVE,
     KW_TOLERANCE,
     SOC_TOLERANCE,
     Record,
@@ -15,12 +14,12 @@ from mosaik_flex.ev_site.kernels.records import (
     kernel,
 )
 
-_SLACK_RESOLUTION = 1e-4
+_LAXITY_RESOLUTION = 1e-4
 
 
 @kernel
-def ask_by_schedule(
-    state: State, connector: Record, moments: Records, step: int, count: int
+def request_by_schedule(
+    state: State, connector: Record, timesteps: Records, step: int, count: int
 ) -> None:
     """Follow the schedule, and pass it only by what the departures need. Follows `look_ahead`."""
     now = state.slots[0]
@@ -31,27 +30,27 @@ def ask_by_schedule(
     for place in range(connector.first, connector.first_battery):
         index = state.members[place]
         unit = state.units[index]
-        if connector.strategy != COLLECTIVE:
-            unit.ask_kw = _own_schedule_kw(state, index, step)
-        unit.ask_kw = max(unit.ask_kw, unit.must_kw)
+        if connector.is_individual:
+            unit.request_kw = _own_schedule_kw(state, index, step)
+        unit.request_kw = max(unit.request_kw, unit.must_kw)
         round_to_minimum(state, unit)
-        vehicles_kw += unit.ask_kw
+        vehicles_kw += unit.request_kw
         if connector.is_crowded:
             # Shedding then leaves the power with the most urgent vehicles.
-            unit.ask_kw = wanted_kw(state, unit)
+            unit.request_kw = wanted_kw(state, unit)
 
-    if connector.strategy == COLLECTIVE:
-        shortfall_kw = _shortfall_kw(state, connector, moments, step, count)
+    if not connector.is_individual:
+        shortfall_kw = _shortfall_kw(state, connector, timesteps, step, count)
         goal_kw = target_kw + shortfall_kw
         if goal_kw > vehicles_kw and not connector.is_crowded:
             _rank_by_schedule(state, connector, step, count)
-            _level_slack(state, connector, goal_kw)
+            _level_laxity(state, connector, goal_kw)
     else:
         goal_kw = vehicles_kw
         for place in range(connector.first_battery, connector.end):
             unit = state.units[state.members[place]]
-            unit.ask_kw = min(max(target_kw - goal_kw, unit.least_kw), unit.most_kw)
-            goal_kw += unit.ask_kw
+            unit.request_kw = min(max(target_kw - goal_kw, unit.least_kw), unit.most_kw)
+            goal_kw += unit.request_kw
     steer(state, connector, max(goal_kw, needed_kw), now.cap_kw - now.base_kw)
 
 
@@ -64,7 +63,7 @@ def _scheduled_kw(slot: Record) -> float:
 
 @kernel
 def _shortfall_kw(
-    state: State, connector: Record, moments: Records, step: int, count: int
+    state: State, connector: Record, timesteps: Records, step: int, count: int
 ) -> float:
     """This step's share of what the schedule lacks, spread evenly over the core standing time."""
     step_h = state.status[0].step_h
@@ -76,9 +75,9 @@ def _shortfall_kw(
     for ahead in range(count):
         slot = state.slots[ahead]
         backlog_kw += slot.due_kw - max(_scheduled_kw(slot), 0.0)
-        core_steps += moments[step + ahead].in_core_time
+        core_steps += timesteps[step + ahead].in_core_time
         if slot.due_kw > 0 and backlog_kw > 0:
-            if moments[step].in_core_time:
+            if timesteps[step].in_core_time:
                 share_kw = max(share_kw, backlog_kw / core_steps)
             elif core_steps == 0:
                 share_kw = max(share_kw, backlog_kw / (ahead + 1))
@@ -101,7 +100,7 @@ def _own_schedule_kw(state: State, index: int, step: int) -> float:
 
 @kernel
 def _rank_by_schedule(state: State, connector: Record, step: int, count: int) -> None:
-    """Set each vehicle's slack: the steps that the schedule offers it, less those that it needs."""
+    """Set each vehicle's laxity: the steps that the schedule offers it, less those it needs."""
     step_h = state.status[0].step_h
     full_kw = KW_TOLERANCE
     for place in range(connector.first, connector.first_battery):
@@ -117,38 +116,38 @@ def _rank_by_schedule(state: State, connector: Record, step: int, count: int) ->
         unit.wanted_kw = wanted_kw(state, unit)
         if unit.wanted_kw > 0:
             steps = unit.deadline - step
-            unit.slack = state.slots[min(steps, count) - 1].open_steps + max(steps - count, 0)
+            unit.laxity = state.slots[min(steps, count) - 1].open_steps + max(steps - count, 0)
             soc = unit.soc
             for _ in range(min(steps, count)):
                 kw = charge_kw(state.points, unit, soc, math.inf, unit.station_kw, step_h)
                 gain = soc_change(unit, kw, step_h)
                 if soc + gain >= unit.desired_soc:
-                    unit.slack -= max(unit.desired_soc - soc, 0.0) / max(gain, SOC_TOLERANCE)
+                    unit.laxity -= max(unit.desired_soc - soc, 0.0) / max(gain, SOC_TOLERANCE)
                     break
                 soc += gain
-                unit.slack -= 1
+                unit.laxity -= 1
 
 
 @kernel
-def _level_slack(state: State, connector: Record, goal_kw: float) -> None:
-    """Share that power so that the least slack grows most, which keeps the fleet able to draw."""
+def _level_laxity(state: State, connector: Record, goal_kw: float) -> None:
+    """Share that power so that the least laxity grows most, which keeps the fleet able to draw."""
     low, high = math.inf, -math.inf
     for place in range(connector.first, connector.first_battery):
         unit = state.units[state.members[place]]
         if unit.wanted_kw > 0:
-            low, high = min(low, unit.slack), max(high, unit.slack + 1)
-    while high - low > _SLACK_RESOLUTION:
+            low, high = min(low, unit.laxity), max(high, unit.laxity + 1)
+    while high - low > _LAXITY_RESOLUTION:
         level, total_kw = (low + high) / 2, 0.0
         for place in range(connector.first, connector.first_battery):
             total_kw += _levelled_kw(state.units[state.members[place]], level)
         low, high = (level, high) if total_kw < goal_kw else (low, level)
     for place in range(connector.first, connector.first_battery):
         unit = state.units[state.members[place]]
-        unit.ask_kw = _levelled_kw(unit, low)
+        unit.request_kw = _levelled_kw(unit, low)
 
 
 @kernel
 def _levelled_kw(unit: Record, level: float) -> float:
     if unit.wanted_kw == 0:
-        return unit.ask_kw
-    return max(min(max(level - unit.slack, 0.0) * unit.most_kw, unit.wanted_kw), unit.ask_kw)
+        return unit.request_kw
+    return max(min(max(level - unit.laxity, 0.0) * unit.most_kw, unit.wanted_kw), unit.request_kw)

@@ -1,0 +1,34 @@
+"""What the costs of all planning strategies share.
+
+A strategy states its goal as the cost of one more kWh in each slot. Costs of very different size
+act as ranks: a smaller one only breaks the ties of a larger one.
+"""
+
+from mosaik_flex.ev_site.kernels.records import Record, State, kernel
+
+TIE = 1e-4
+"""A cost that only breaks ties, as a share of the strategy's typical cost."""
+CAP_MARGIN = 2e-3
+"""Plans stay this share below the cap, as they approach it from above."""
+PENALTY = 4 / CAP_MARGIN
+"""The slope of the cost above that: at the cap, a kWh costs four times the typical cost."""
+
+
+@kernel
+def clear_costs(state: State, connector: Record, count: int) -> None:
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        slot.kink_kw = slot.low = slot.low_slope = slot.high = slot.high_slope = 0.0
+        slot.soft_cap_kw = slot.cap_kw - CAP_MARGIN * slot.feed_cap_kw
+        if ahead > 0:
+            slot.soft_cap_kw -= connector.load_error_kw
+
+
+@kernel
+def weigh_job(
+    state: State, job: Record, tie: float, penalty: float, spare_value: float, wear: float
+) -> None:
+    """Set a job's own costs. Without `wear`, losses cost nothing either."""
+    job.priced_efficiency = state.units[job.unit].efficiency if wear else 1.0
+    job.penalty, job.spare_value, job.wear = penalty, spare_value + 2 * tie, wear
+    job.smoothing = tie / max(state.stays[job.first_stay].station_kw, 1e-3)

@@ -1,0 +1,1 @@
+"""The built-in strategies as rows of traits, and strategies that users write."""
