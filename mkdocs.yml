@@ -35,6 +35,7 @@ nav:
   - Validation:
       - benchmarks.md
       - validation/dlc.md
+      - validation/ev_site.md
       - validation/ev_bill.md
       - validation/surrogate.md
       - validation/load_shift.md
