@@ -103,8 +103,8 @@ class Site:
         timestep = self.state.timeline[index, step]
         return (
             f"connector {name!r} at {when}: the fixed load of {timestep['load_kw']:g} kW exceeds "
-            f"its limit of {timestep['cap_kw']:g} kW, and generation and storage leave {value:g} kW. "
-            "Raise max_power, or lower the load."
+            f"its limit of {timestep['cap_kw']:g} kW, and generation and storage leave "
+            f"{value:g} kW. Raise max_power, or lower the load."
         )
 
     def _refuse_long_trips(self) -> None:
