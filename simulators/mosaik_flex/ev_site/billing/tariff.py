@@ -118,9 +118,9 @@ class Tariff(Parameters):
     """What a kWh fed in earns."""
     sell_at_scenario_price: bool = False
     """Feed-in earns the scenario's price, plus `feed_in_per_kwh`."""
-    demand_charge_per_kw: Monthly = Field(0.0, validate_default=True)  # type: ignore[assignment]
+    demand_charge_per_kw: Monthly = Field(0.0, validate_default=True)
     """On the highest power of a step in each calendar month. One number, or 12 from January on."""
-    fixed_charge: Monthly = Field(0.0, validate_default=True)  # type: ignore[assignment]
+    fixed_charge: Monthly = Field(0.0, validate_default=True)
     """For each calendar month. One number, or 12."""
     prorate: bool = False
     """Scale both monthly charges by the share of the month that the run covers."""

@@ -50,8 +50,9 @@ def open_table(source: TableFile) -> Table:
 
 def words(header: str) -> list[str]:
     """`connectionTime (UTC)` as connection, time, utc."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=Wh)(?=[A-Z])|(?<=UTC)(?=[A-Z])", " ", header)
-    return re.findall(r"[^\W_]+", spaced.casefold())
+    parts = re.split(r"([kKM]?Wh|[kK]WH|UTC)", header)
+    spaced = (re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", part) for part in parts)
+    return re.findall(r"[^\W_]+", " ".join(spaced).casefold())
 
 
 def bare_words(header: str) -> list[str]:

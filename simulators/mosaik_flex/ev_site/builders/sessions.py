@@ -3,63 +3,28 @@
 import heapq
 import warnings
 from os import PathLike
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.reference import takes
-from mosaik_flex.ev_site.builders.calendar import Calendar
-from mosaik_flex.ev_site.builders.logs import Log, bare_words, open_table, refuse, words
-from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
-from mosaik_flex.series import Table
-
-_MOST_SESSION_KWH = 2000
-_MOST_LISTED = 5
-_TINY_KWH = 1e-6
-_KWH_PER = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
-# Headers without their filler words. Logs with names of both ranks mean the first:
-# "Arrival" may be an hour of the day beside "Start".
-_HEADERS = {
-    "start_column": (
-        "start started connection connect connected plugin pluggedin begin beginn startzeit "
-        "ladebeginn starttime",
-        "arrival ankunft from von",
-    ),
-    "end_column": (
-        "end ended stop stopped disconnect disconnection disconnected plugout unplug unplugged "
-        "ende endzeit ladeende endtime stoptime",
-        "departure abfahrt to bis",
-    ),
-    "energy_column": (
-        "energy energyin energie energiemenge lademenge",
-        "consumption verbrauch volume",
-    ),
-}
-_FILLER = (
-    "date time datetime timestamp at utc local session transaction charging "
-    "total delivered charged consumed kwh wh mwh"
+from mosaik_flex.ev_site.builders.calendar import DAY_S, HOUR_S, Calendar
+from mosaik_flex.ev_site.builders.logs import refuse
+from mosaik_flex.ev_site.builders.session_log import (
+    MOST_SESSION_KWH,
+    SessionLog,
+    Sessions,
+    read_sessions,
 )
+from mosaik_flex.ev_site.builders.stays import EFFICIENCY, Depot, Stays, numbered, share_after
 
-
-class Sessions(Log):
-    """The keywords of `site_from_sessions`."""
-
-    start_column: str | None = None
-    """The column of the plug-in time. By default found by its name."""
-    end_column: str | None = None
-    """Likewise for the plug-out time."""
-    energy_column: str | None = None
-    """Likewise for the energy."""
-    energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
-    """By default the unit that the file names, or else kWh."""
-    charging_power_kw: float = Field(11.0, gt=0)
-    """Of every station."""
-    unservable: Literal["trim", "drop", "keep", "refuse"] = "trim"
-    """What becomes of a session whose energy does not fit into its steps: 'trim' lowers its energy,
-    'drop' leaves it out, 'keep' lets it count as a missed departure, 'refuse' stops."""
+_MOST_LISTED = 5
+_MOST_LINE_NUMBERS = 200
+_TINY_KWH = 1e-6
+_LONG_STAY_DAYS = 14
 
 
 @takes(Sessions, without=["file"])
@@ -69,12 +34,18 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
     Parameters
     ----------
     file : path
-        A table with a start, an end and an energy for each session.
+        A table with a start, an end and an energy for each session, or the JSON of ACN-Data
+        (Lee, Li and Low, Caltech).
 
     Returns
     -------
     dict
         A SpiceEV 1.1 scenario with one connector, and as few stations as the times allow.
+
+    Warns
+    -----
+    UserWarning
+        With the sessions and kWh that are skipped, dropped or trimmed, by cause.
 
     Notes
     -----
@@ -84,97 +55,94 @@ def site_from_sessions(file: str | PathLike[str], **parameters: Any) -> dict[str
         E <= charging_power_kw * n * dt
     """
     settings = Sessions.parse({**parameters, "file": file}, "site_from_sessions")
-    table = open_table(settings)
-    starts_s = table.times(_column(table, settings, "start_column"), settings.timezone)
-    ends_s = table.times(_column(table, settings, "end_column"), settings.timezone)
-    kwh = _energy_kwh(table, settings)
-    calendar = settings.calendar(np.minimum(starts_s, ends_s), np.maximum(starts_s, ends_s))
+    log = read_sessions(settings)
+    settings = settings.model_copy(update={"timezone": log.timezone})
+    starts_s, ends_s, kwh = log.start.values, log.end.values, log.energy.values
     # A session's number is its place in time, whichever days are run.
-    rows = np.lexsort((kwh, ends_s, starts_s))
-    names = np.array(numbered("session", len(rows)))
+    order = np.lexsort((kwh, ends_s, starts_s))
+    names = np.array(numbered("session", len(order)))[np.argsort(order)]
+    calendar, is_usable = _screen(log, settings, names)
     # Wanting a full battery, a vehicle takes its logged energy and no more, however cheap.
-    capacity_kwh = max(float(np.ceil(kwh.max())), 1.0)
-    soc_per_kwh = EFFICIENCY / capacity_kwh
-    ones = np.ones(len(rows))
-    stays = Stays(rows, rows, starts_s[rows], ends_s[rows], kwh[rows] * soc_per_kwh, ones)
-
-    def described(stay: int) -> str:
-        return f"{table.place(rows[stay])}: {names[stay]} at {calendar.text(stays.arrival_s[stay])}"
-
-    inside = np.maximum(stays.departure_s, stays.arrival_s) > calendar.start_s
-    inside &= stays.arrival_s < calendar.end_s
-    refuse(
-        [
-            f"{described(stay)} has its departure before its arrival, at "
-            f"{calendar.text(stays.departure_s[stay])}. Correct a time, or remove the row."
-            for stay in np.flatnonzero(inside & (stays.departure_s < stays.arrival_s)).tolist()
-        ]
-    )
+    capacity_kwh = max(float(np.ceil(kwh[is_usable].max())), 1.0)
+    rows = order[(is_usable & (ends_s > calendar.start_s) & (starts_s < calendar.end_s))[order]]
+    stays = Stays(rows, rows, starts_s[rows], ends_s[rows], kwh[rows], np.ones(len(rows)))
     most_kwh = _most_kwh(stays, settings, calendar)
-    short = inside & (kwh[rows] > most_kwh + _TINY_KWH)
-    _report(
-        settings,
-        [
-            f"{described(stay)} takes {kwh[rows[stay]]:g} kWh, but has time for "
-            f"{most_kwh[stay]:.4g} kWh at {settings.charging_power_kw:g} kW."
-            for stay in np.flatnonzero(short).tolist()
-        ],
-        (kwh[rows] - (0 if settings.unservable == "drop" else most_kwh))[short].sum(),
-    )
-    if settings.unservable == "trim":
-        stays = stays._replace(used_soc=np.minimum(kwh[rows], most_kwh) * soc_per_kwh)
-    keep = inside & ~short if settings.unservable == "drop" else inside
-    stays = Stays._make(column[keep] for column in stays)
-    stays = stays._replace(vehicle=np.arange(keep.sum()), station=_assign_stations(stays))
+    is_short = kwh[rows] > most_kwh + _TINY_KWH
+    _report_unservable(log, settings, rows[is_short], most_kwh[is_short], names, calendar)
+    _report_doubts(log, settings, rows)
 
+    wanted_kwh = np.minimum(kwh[rows], most_kwh) if settings.unservable == "trim" else kwh[rows]
+    stays = stays._replace(used_soc=wanted_kwh * (EFFICIENCY / capacity_kwh))
+    if settings.unservable == "drop":
+        rows, stays = rows[~is_short], Stays._make(column[~is_short] for column in stays)
+    stays = stays._replace(vehicle=np.arange(len(rows)), station=_assign_stations(stays))
+    estimated_s = None
+    if log.estimated_end_s is not None:
+        estimated_s = np.where(log.estimated_end_s > starts_s, log.estimated_end_s, ends_s)[rows]
     power_kw = settings.charging_power_kw
     stations = numbered("CS", int(stays.station.max(initial=0)) + 1)
     car = {"capacity": capacity_kwh, "charging_curve": [[0, power_kw], [1, power_kw]]}
     depot = Depot(
         vehicle_types={"car": {"name": "car", **car}},
-        type_of_vehicle=dict.fromkeys(names[keep].tolist(), "car"),
+        type_of_vehicle=dict.fromkeys(names[rows].tolist(), "car"),
         station_kw={f"{name}_deps": power_kw for name in stations},
         stays=stays,
+        estimated_departure_s=estimated_s,
     )
     return depot.scenario(settings, calendar)
 
 
-def _column(table: Table, settings: Sessions, option: str) -> str:
-    if given := getattr(settings, option):
-        return str(given)
-    filler = _FILLER.split()
-    cores = {
-        column: "".join(word for word in bare_words(column) if word not in filler)
-        # A bare unit, as in kWhDelivered, names the energy too.
-        or ("energy" if {"kwh", "wh"} & set(words(column)) else "")
-        for column in table.columns
-    }
-    for names in _HEADERS[option]:
-        found = [column for column, core in cores.items() if core in names.split()]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            break
-    raise InputError(
-        f"{settings.file}: it is open which column has a session's {option.split('_')[0]}. "
-        f"Set {option}. {suggest('', found or table.columns)}"
-    )
+def _screen(
+    log: SessionLog, settings: Sessions, names: NDArray[np.str_]
+) -> tuple[Calendar, NDArray[np.bool_]]:
+    """The run's steps and the usable rows. The others are reported if they may concern the run."""
+    faults = log.faults()
+    is_usable = ~np.any(list(faults.values()), axis=0)
+    if not is_usable.any():
+        raise InputError(
+            "\n".join([f"{settings.file}: has no usable row.", *_list_faults(log, faults, names)])
+        )
+    calendar = settings.calendar(log.start.values[is_usable], log.end.values[is_usable])
+    first_s, last_s = log.spans_s()
+    counts = last_s >= (calendar.start_s if settings.start_date else -np.inf)
+    counts &= first_s < (calendar.end_s if settings.days else np.inf)
+    if (is_bad := counts & ~is_usable).any():
+        head = f"{settings.file}: bad rows: {_total(log, is_bad)}."
+        lines = _list_faults(log, {cause: rows & counts for cause, rows in faults.items()}, names)
+        if (settings.bad_rows or settings.unservable) not in ("skip", "drop"):
+            cure = "Correct them, or set bad_rows to 'skip'."
+            raise InputError("\n".join([f"{head} {cure}", *lines]))
+        warnings.warn("\n".join([f"{head} They are skipped.", *lines]), stacklevel=3)
+    return calendar, is_usable
 
 
-def _energy_kwh(table: Table, settings: Sessions) -> Floats:
-    column = _column(table, settings, "energy_column")
-    if settings.energy_unit:
-        kwh = table.numbers(column) * _KWH_PER[settings.energy_unit]
-    else:
-        kwh = table.numbers(column, "kWh")
-    refuse(
-        [
-            f"{table.place(row)}: {kwh[row]:g} kWh is no session's energy. Give 0 to "
-            f"{_MOST_SESSION_KWH} kWh, or set energy_unit if the log is in Wh."
-            for row in np.flatnonzero((kwh < 0) | (kwh > _MOST_SESSION_KWH)).tolist()
-        ]
-    )
-    return kwh
+def _total(log: SessionLog, rows: NDArray[np.bool_]) -> str:
+    kwh = log.energy.values[rows]
+    plausible = (kwh > 0) & (kwh <= MOST_SESSION_KWH)
+    return f"{len(kwh):,}, with {kwh[plausible].sum():,.1f} kWh"
+
+
+def _list_faults(
+    log: SessionLog, faults: dict[str, NDArray[np.bool_]], names: NDArray[np.str_]
+) -> list[str]:
+    """For each cause its total, its first rows in full, and the lines of the others."""
+    lines = []
+    for cause, has_it in faults.items():
+        rows = np.flatnonzero(has_it).tolist()
+        lines += [f"Cause: {cause}. Rows: {_total(log, has_it)}."] * bool(rows)
+        for row in rows[:_MOST_LISTED]:
+            start, end, energy = (
+                cells.texts[row][:40] for cells in (log.start, log.end, log.energy)
+            )
+            lines.append(
+                f"  {log.table.place(row)}: {names[row]} at {start!r} until {end!r}, "
+                f"energy {energy!r}, has {cause}."
+            )
+        if rest := [log.table.place(row).split()[-1] for row in rows[_MOST_LISTED:]]:
+            more = len(rest) - _MOST_LINE_NUMBERS
+            tail = f" and {more:,} more" if more > 0 else ""
+            lines.append(f"  Likewise {', '.join(rest[:_MOST_LINE_NUMBERS])}{tail}.")
+    return lines
 
 
 def _most_kwh(stays: Stays, settings: Sessions, calendar: Calendar) -> Floats:
@@ -186,17 +154,71 @@ def _most_kwh(stays: Stays, settings: Sessions, calendar: Calendar) -> Floats:
     return np.asarray(hours * settings.charging_power_kw / to_come)
 
 
-def _report(settings: Sessions, unservable: list[str], lost_kwh: float) -> None:
-    cure = "Raise charging_power_kw, lower step_size, or set unservable."
+def _report_unservable(
+    log: SessionLog,
+    settings: Sessions,
+    rows: Ints,
+    most_kwh: Floats,
+    names: NDArray[np.str_],
+    calendar: Calendar,
+) -> None:
+    if not len(rows):
+        return
+    starts_s, kwh, power_kw = (
+        log.start.values[rows],
+        log.energy.values[rows],
+        settings.charging_power_kw,
+    )
+    hours = (log.end.values[rows] - starts_s) / HOUR_S
+    lost_kwh = kwh if settings.unservable == "drop" else kwh - most_kwh
+    # What even the logged time would not hold is lost to the power, and the rest to the steps.
+    beyond_kwh = np.clip(kwh - power_kw * hours, 0, lost_kwh)
+    if settings.unservable == "drop":
+        beyond_kwh = kwh * (beyond_kwh > _TINY_KWH)
+    is_fast = (beyond_kwh > _TINY_KWH) & (hours > 0)
+    needed_kw = np.ceil(np.percentile(kwh[is_fast] / hours[is_fast], 90)) if is_fast.any() else 0
+    causes = {
+        "End when they start: {}. Correct their times.": beyond_kwh * (hours == 0),
+        f"Need more than {power_kw:g} kW: {{}}. Raise charging_power_kw; {needed_kw:.0f} kW "
+        "would do for 90 % of them.": beyond_kwh * (hours > 0),
+        "Lose time to the steps: {}. Lower step_size.": lost_kwh - beyond_kwh,
+    }
+    totals = [
+        text.format(f"{np.count_nonzero(part > _TINY_KWH):,}, for {part.sum():,.1f} kWh")
+        for text, part in causes.items()
+        if part.max() > _TINY_KWH
+    ]
+    lines = [
+        f"{log.table.place(row)}: {names[row]} at {calendar.text(start_s)} takes {wanted:g} kWh, "
+        f"but has time for {most:.4g} kWh at {power_kw:g} kW."
+        for row, start_s, wanted, most in zip(rows, starts_s, kwh, most_kwh, strict=True)
+    ]
+    head = f"{settings.file}: sessions that cannot be served: {len(rows):,}."
     if settings.unservable == "refuse":
-        refuse([f"{line} {cure}" for line in unservable])
-    elif unservable:
-        outcome = {"trim": "are cut off", "drop": "are dropped", "keep": "will be missing"}
-        head = (
-            f"{settings.file}: sessions that cannot be served: {len(unservable):,}. "
-            f"{lost_kwh:.1f} kWh {outcome[settings.unservable]}. {cure}"
+        refuse([f"{head} Set unservable to run them all the same.", *totals, *lines])
+    outcome = {"trim": "are cut off", "drop": "are dropped", "keep": "will be missing"}
+    head += f" {lost_kwh.sum():,.1f} kWh {outcome[settings.unservable]}."
+    warnings.warn("\n".join([head, *totals, *lines[:_MOST_LISTED]]), stacklevel=3)
+
+
+def _report_doubts(log: SessionLog, settings: Sessions, rows: Ints) -> None:
+    """Sessions that are kept, though their times may not be what the user thinks."""
+    starts_s = log.start.values[rows]
+    doubts = {
+        f"last more than {_LONG_STAY_DAYS} days, so the log may need swap_day_and_month": (
+            log.end.values[rows] - starts_s > _LONG_STAY_DAYS * DAY_S
         )
-        warnings.warn("\n".join([head, *unservable[:_MOST_LISTED]]), stacklevel=3)
+    }
+    if log.estimated_end_s is not None:
+        doubt = "have no estimated departure after their start, so strategies know their true end"
+        doubts[doubt] = ~(log.estimated_end_s[rows] > starts_s)
+    for doubt, holds in doubts.items():
+        if holds.any():
+            warnings.warn(
+                f"{log.table.place(rows[holds][0])}: {holds.sum():,} of {len(rows):,} sessions, "
+                f"such as this one, {doubt}.",
+                stacklevel=3,
+            )
 
 
 def _assign_stations(stays: Stays) -> Ints:

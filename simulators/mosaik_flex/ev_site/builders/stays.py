@@ -34,6 +34,8 @@ class Depot:
     type_of_vehicle: dict[str, str]
     station_kw: dict[str, float]
     stays: Stays
+    estimated_departure_s: Floats | None = None
+    """What strategies are told of each stay's end, if not the truth."""
 
     def scenario(self, premises: Premises, calendar: Calendar) -> dict[str, Any]:
         minutes = calendar.clock.step_s / 60
@@ -59,6 +61,11 @@ class Depot:
         add_premises(scenario, premises, calendar)
         return scenario
 
+    @property
+    def _announced_s(self) -> Floats:
+        estimated_s = self.estimated_departure_s
+        return self.stays.departure_s if estimated_s is None else estimated_s
+
     def _vehicles_at_start(self, calendar: Calendar) -> dict[str, dict[str, Any]]:
         """Each vehicle as if it had been served so far, and charged evenly."""
         stays, start_s = self.stays, calendar.start_s
@@ -75,7 +82,7 @@ class Depot:
             if begun and stays.departure_s[stay] > start_s:
                 vehicle["soc"] = round(max(desired - float(missing_soc[stay]), 0.0), 6)
                 vehicle["connected_charging_station"] = stations[stays.station[stay]]
-                vehicle["estimated_time_of_departure"] = calendar.text(stays.departure_s[stay])
+                vehicle["estimated_time_of_departure"] = calendar.text(self._announced_s[stay])
             elif first + begun < stop:
                 vehicle["estimated_time_of_arrival"] = calendar.text(stays.arrival_s[first + begun])
             vehicles[name] = vehicle
@@ -88,7 +95,7 @@ class Depot:
         inside = np.flatnonzero((times_s > calendar.start_s) & (times_s < calendar.end_s))
         # A stable sort keeps a vehicle's own events in order where their times are equal.
         entries = inside[np.argsort(times_s[inside], kind="stable")]
-        texts = calendar.texts(times_s).tolist()
+        texts = calendar.texts(np.append(times_s, self._announced_s)).tolist()
         names = np.array(list(self.type_of_vehicle), dtype=object)[stays.vehicle].tolist()
         stations = np.array(list(self.station_kw), dtype=object)[stays.station].tolist()
         desired, changes = stays.desired_soc.tolist(), (0.0 - stays.used_soc).tolist()
@@ -101,7 +108,7 @@ class Depot:
             else:
                 update = {
                     "connected_charging_station": stations[stay],
-                    "estimated_time_of_departure": texts[entry + 1],
+                    "estimated_time_of_departure": texts[len(times_s) + stay],
                     "desired_soc": desired[stay],
                     "soc_delta": changes[stay],
                 }

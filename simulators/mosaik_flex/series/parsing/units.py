@@ -95,6 +95,7 @@ def factor(have: Unit, wanted: str | None, seconds: float | None = None) -> floa
 
 def _among_words(label: str, anywhere: bool) -> Unit | None:
     # Takes apart price_eur_per_mwh, SpotPriceEUR/MWh, LoadMW and "EUR / MWh".
+    label = re.sub(r"(?<=[a-z]{2}[a-jl-z])(?=Wh(?![a-z]))|(?<=Wh)(?=[A-Z][a-z])", " ", label)
     text = re.sub(
         r"(?<=[a-z]{2})(?=EUR|DKK|SEK|NOK|[MG]W)|(?<=[a-z]{3})(?=kW)|(?<=\w)(?=€)", " ", label
     )

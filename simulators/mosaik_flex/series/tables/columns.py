@@ -30,10 +30,10 @@ _EVIDENCE_ROWS = 2000
 
 
 class Columns:
-    def __init__(self, source: TableFile) -> None:
+    def __init__(self, source: TableFile, layout: Layout | None = None) -> None:
         self.source = source
         reading = (source.encoding, source.separator, source.sheet, source.decimal)
-        self.layout = _load(source.file, identify(source.file), *reading)
+        self.layout = layout or _load(source.file, identify(source.file), *reading)
         self.notes: list[str] = [*self.layout.rows.notes, *self.layout.notes]
         for name, wanted in source.where.items():
             self._keep(name, wanted)
