@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-from pydantic import PlainValidator
+from pydantic import Field, PlainValidator
 
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
@@ -83,6 +83,9 @@ class GridSection(Parameters):
 class OperatorSection(Rules):
     """A study's [operator] table."""
 
+    guaranteed_mw: float | None = Field(None, ge=0)
+    """For each entity whose resource gives none."""
+
 
 class BuiltGrid(NamedTuple):
     recorded: list[tuple["Entity", list[str]]]
@@ -96,10 +99,11 @@ def build_grid(
     operator: dict[str, Any] | None,
     placements: Sequence[Placement],
     unplaced: Sequence[tuple[str, str | int]] = (),
+    guaranteed_mw: Mapping["Entity", float] | None = None,
 ) -> BuiltGrid:
     """Start the grid, put the entities on their buses, and connect the operator if there is one.
 
-    `unplaced` has labels and buses that are only checked.
+    `unplaced` has labels and buses that are only checked. `guaranteed_mw` overrides the operator's.
     """
     problems = Problems()
     if operator is not None:
@@ -122,6 +126,9 @@ def build_grid(
     limits = {}
     if operator is not None:
         factory = start("operator", "mosaik_flex.grid_operator")
+        own, common = guaranteed_mw or {}, rules["guaranteed_mw"]
+        rules["guaranteed_mw"] = {entity: own.get(entity, common) for entity, _ in placed}
+        rules |= {name: grid[name] for name in _SCALES if name in grid and rules["look_ahead_h"]}
         resources = connect_operator(world, placed, network, factory, **source, **rules)
         recorded += [(r, ["P_limit[MW]", "P_floor[MW]", "curtailed[MW]"]) for r in resources]
         limits = {label: r.full_id for label, r in zip(labels, resources, strict=True)}

@@ -161,15 +161,22 @@ class _Builder:
         grid = self._resolve(self.study.section("grid"), "grid")
         if grid is None:
             return
+        if operator is not None:
+            operator = {"seed": derived_seed(self.study.seed, "operator")} | operator
         placements: list[Any] = []
+        guaranteed: dict[Entity, float] = {}
         for resource in self.built.resources:
             with self.problems.at(f"resources.{resource.name}"):
                 if resource.settings.bus is None:
                     raise InputError("bus: is missing. Give a bus's name or its index.")
-                placements += resource.placements()
+                placements += (own := resource.placements())
+                if (power := resource.settings.guaranteed_mw) is not None:
+                    guaranteed |= {entity: power for _, entity, _ in own}
         with self.problems.at():
             stage, refused = self.stage, list(self._refused_buses())
-            made = build_grid(stage.world, stage.start, grid, operator, placements, refused)
+            made = build_grid(
+                stage.world, stage.start, grid, operator, placements, refused, guaranteed
+            )
             self.built.recorded += made.recorded
             # Violations are judged by the operator's limits even where it is switched off.
             table = {k: v for k, v in (self.study.operator or {}).items() if k != "enabled"}

@@ -89,6 +89,8 @@ class Resource(Parameters):
     """How many such entities. Generated fleets each get their own seed."""
     enabled: bool = True
     """False leaves the resource out."""
+    guaranteed_mw: float | None = Field(None, ge=0)
+    """Each entity's flexible power, on top of its own load, that the operator never cuts."""
     trades: bool = True
     """False keeps it out of the market: it gets no forecast and follows its own plan."""
     record: list[str] = Field(default_factory=list)

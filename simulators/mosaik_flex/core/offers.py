@@ -3,13 +3,16 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.simulator import Entities
 from mosaik_flex.core.timed import stamp
 
-_HORIZON_H = 24
+HORIZON_H = 24
+"""How far plans reach."""
 
 
 class Parts(NamedTuple):
@@ -63,22 +66,41 @@ class OfferWriter:
         self._entities.defer(attrs.PLAN, lambda: self._messages(step))
 
     def _messages(self, step: int) -> list[Any]:
-        offers = self._offer(step, max(round(_HORIZON_H / self._clock.step_h), 1))
+        offers = self._offer(step, horizon_steps(self._clock))
         if offers is None:
             return [None] * len(self._entities)
-        messages = []
-        for index in range(len(self._entities)):
-            own = (offers.parts.entity == index).nonzero()[0]
-            parts = [
-                {k: _plain(v[p]) for k, v in offers.parts._asdict().items() if k != "entity"}
-                for p in own
-            ]
-            lists = {k: _plain(v[index]) for k, v in offers._asdict().items() if k != "parts"}
-            messages.append(stamp(self._clock, step + 1) | lists | {"parts": parts})
+        start = stamp(self._clock, step + 1)
+        own = zip(*map(_rows, offers[:-1]), strict=True)
+        messages: list[dict[str, Any]] = [
+            dict(zip(Offers._fields, (*row, []), strict=True), **start) for row in own
+        ]
+        owners, *fields = offers.parts
+        for owner, *row in zip(owners.tolist(), *map(_rows, fields), strict=True):
+            messages[owner]["parts"].append(dict(zip(Parts._fields[1:], row, strict=True)))
         return messages
 
 
-def _plain(values: Any) -> Any:
-    if values.ndim == 0:
-        return float(values)
-    return [v if abs(v) < float("inf") else None for v in values.tolist()]
+def horizon_steps(clock: Clock) -> int:
+    return max(round(HORIZON_H / clock.step_h), 1)
+
+
+def as_json(values: Floats) -> list[Any]:
+    """With None for what is not finite."""
+    finite = np.isfinite(values)
+    return (values if finite.all() else np.where(finite, values, np.array(None))).tolist()
+
+
+def _rows(values: Floats) -> list[Any]:
+    """Plain JSON for each row: a list, or one value if all steps have the same."""
+    if values.ndim == 1:
+        return as_json(values)
+    values = np.where(np.isnan(values), np.inf, values)
+    rows = as_json(values[:, 0])
+    varies = (values != values[:, :1]).any(axis=1)
+    # Neighbours often share a row, such as the prices.
+    fresh = varies.copy()
+    fresh[1:] &= (values[1:] != values[:-1]).any(axis=1)
+    lists, places = as_json(values[fresh]), fresh.cumsum()[varies] - 1
+    for row, place in zip(np.flatnonzero(varies).tolist(), places.tolist(), strict=True):
+        rows[row] = lists[place]
+    return rows

@@ -1,6 +1,6 @@
 """The connections between flexible entities, a grid and its operator."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from mosaik_flex.base.errors import InputError
@@ -18,6 +18,7 @@ _REPORTED = (
 )
 _FIRST_LIMITS = {"P_limit[MW]": 1e6, "P_floor[MW]": -1e6}
 """For step 0. mosaik warns of None as initial data, and JSON has no infinity."""
+_FIRST_ENVELOPE: dict[str, Any] = {"P_limit_ahead[MW]": [], "P_floor_ahead[MW]": []}
 
 
 def connect_grid(world: "World", entity: "Entity", bus: "Entity") -> None:
@@ -41,18 +42,42 @@ def connect_operator(
     placements: Iterable[tuple["Entity", "Entity"]],
     grid: "Entity",
     operator: "ModelFactory",
+    guaranteed_mw: "float | Mapping[Entity, float | None] | None" = None,
     **params: Any,
 ) -> list["Entity"]:
-    """Have the started operator watch a `Grid` and limit entities that `connect_grid` placed.
+    """Have an operator watch a grid, and limit the entities that `connect_grid` placed on it.
 
-    `placements` pairs each entity with its bus. `params` are those of the `Operator`: the same
-    network as the grid's, and the limits. Returns the operator's `Resource` for each entity.
+    Parameters
+    ----------
+    world : mosaik.World
+        The scenario.
+    placements : iterable of (entity, bus)
+        Each entity to limit, and its bus. It needs `P[MW]`, `P_min[MW]`, `P_max[MW]` and
+        `P_limit[MW]`; whatever else it has of a flexible entity is connected too.
+    grid : Entity
+        The `Grid` that the buses belong to.
+    operator : ModelFactory
+        The started simulator `mosaik_flex.grid_operator`.
+    guaranteed_mw : MW, optional
+        Flexible power on top of an entity's own consumption that is never cut: one number for
+        each entity, or a dict by entity.
+    **params
+        Those of the `Operator`: the same network as the grid's, and the limits. To look ahead,
+        `look_ahead_h` and the grid's `load_scale` and `generation_scale`.
+
+    Returns
+    -------
+    list of Entity
+        The operator's `Resource` for each placement.
     """
     watcher = operator.Operator(**params)
     require_same_clock(grid, watcher)
     for bus in grid.children:
         if bus.type == "Bus":
             world.connect(bus, watcher, "Vm[pu]", "Va[deg]")
+    ahead = info_of(watcher).get("looks_ahead")
+    reported = (*_REPORTED, "plan") if ahead else _REPORTED
+    limits = _FIRST_LIMITS | (_FIRST_ENVELOPE if ahead else {})
     resources = []
     for entity, bus in placements:
         has = entity.model_mock.output_attrs | entity.model_mock.input_attrs
@@ -63,12 +88,13 @@ def connect_operator(
             )
         if bus.type != "Bus" or bus.sid != grid.sid:
             raise InputError(f"{bus.full_id} is no bus of {grid.full_id}. Give one of its buses.")
-        obeyed = {name: value for name, value in _FIRST_LIMITS.items() if name in has}
+        obeyed = {name: value for name, value in limits.items() if name in has}
+        own = guaranteed_mw.get(entity) if isinstance(guaranteed_mw, Mapping) else guaranteed_mw
         resource = operator.Resource(
-            bus=int(info_of(bus)["index"]), obeys_floor="P_floor[MW]" in obeyed
+            bus=int(info_of(bus)["index"]), obeys_floor="P_floor[MW]" in obeyed, guaranteed_mw=own
         )
         require_same_clock(entity, resource)
-        world.connect(entity, resource, *(name for name in _REPORTED if name in has))
+        world.connect(entity, resource, *(name for name in reported if name in has))
         world.connect(resource, entity, *obeyed, time_shifted=True, initial_data=obeyed)
         resources.append(resource)
     return resources

@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.grid_operator.kernels.bottlenecks import Effects, Ends
+from mosaik_flex.grid_operator.kernels.flow import Anchor, Phasors, Sparse
 from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
 from mosaik_flex.network.source import Net
-
-Phasors = NDArray[np.complex128]
 
 _SOLVED_AT_ONCE = 256
 
@@ -79,15 +78,38 @@ class Circuit:
             voltage_sensitivity[some] = np.hypot(*own)
         return Effects(effect(False), effect(True), voltage_sensitivity)
 
-    def _responder(self, node_voltage: Phasors) -> Any:
-        """A function: the change of all node voltages for 1 MW or MVar at each of some nodes."""
+    def anchor(self, node_voltage: Phasors) -> Anchor:
+        """These node voltages as the point from which `solve_steps` sets out."""
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
         voltage = self._spread @ node_voltage
+        unknowns = np.concatenate([self._free_angle, self._free_magnitude]).astype(np.int64)
+        # Its magnitudes change by shares, not by pu.
+        scale = np.abs(voltage[unknowns])
+        scale[: len(self._free_angle)] = 1
+        jacobian = self._jacobian(voltage)[1] @ sparse.diags_array(scale)
+        factors = splu(sparse.csc_array(jacobian if len(unknowns) else [[1.0]]))
+        return Anchor(
+            voltage,
+            voltage * (self._admittance @ voltage).conj(),
+            _compressed(self._admittance),
+            self._measured.astype(np.int64),
+            unknowns,
+            len(self._free_angle),
+            _compressed(sparse.tril(factors.L, -1)),
+            _compressed(sparse.triu(factors.U, 1)),
+            factors.U.diagonal(),
+            factors.perm_r.astype(np.int64),
+            factors.perm_c.astype(np.int64),
+        )
+
+    def _jacobian(self, voltage: Phasors) -> tuple[Any, Any]:
+        """How each unknown of the power flow moves the complex voltages, and the given powers."""
+        from scipy import sparse
+
         current = self._admittance @ voltage
         angles, magnitudes = self._free_angle, self._free_magnitude
-        # One column for each unknown of the power flow: how it moves the complex voltages.
         moves = sparse.hstack(
             [
                 sparse.diags_array(1j * voltage).tocsc()[:, angles],
@@ -96,7 +118,14 @@ class Circuit:
         ).tocsr()
         power = sparse.diags_array(current.conj()) @ moves
         power = (power + sparse.diags_array(voltage) @ (self._admittance @ moves).conj()).tocsr()
-        jacobian = sparse.vstack([power[angles].real, power[magnitudes].imag]).tocsc()
+        return moves, sparse.vstack([power[angles].real, power[magnitudes].imag]).tocsc()
+
+    def _responder(self, node_voltage: Phasors) -> Any:
+        """A function: the change of all node voltages for 1 MW or MVar at each of some nodes."""
+        from scipy.sparse.linalg import splu
+
+        angles, magnitudes = self._free_angle, self._free_magnitude
+        moves, jacobian = self._jacobian(self._spread @ node_voltage)
         solve = splu(jacobian).solve if len(angles) else np.copy
 
         def respond(nodes: Ints, reactive: bool) -> Phasors:
@@ -122,6 +151,11 @@ class Circuit:
             impedance = sparse.csr_array(inv(rows[:, hidden]).reshape(hidden.size, hidden.size))
             spread = spread - identity[:, hidden] @ impedance @ rows[:, self._measured]
         return sparse.csr_array(spread)
+
+
+def _compressed(matrix: Any) -> Sparse:
+    rows = matrix.tocsr()
+    return Sparse(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
 
 
 def _rated_ends(net: Net, in_use: NDArray[np.bool_]) -> tuple[Ints, Floats]:

@@ -9,10 +9,19 @@ from mosaik_api_v3.types import CreateResult, InputData
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
+from mosaik_flex.core.offers import as_json, horizon_steps
+from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import BaseSimulator, Entities
-from mosaik_flex.grid_operator.circuit import Circuit, Phasors
+from mosaik_flex.core.timed import stamp
+from mosaik_flex.grid_operator.ahead.background import BackgroundForecast
+from mosaik_flex.grid_operator.ahead.planner import Planner
+from mosaik_flex.grid_operator.ahead.plans import read_plans
+from mosaik_flex.grid_operator.circuit import Circuit
+from mosaik_flex.grid_operator.kernels.flow import Phasors
 from mosaik_flex.grid_operator.model import Operator, Reports
 from mosaik_flex.grid_operator.parameters import OperatorParameters, ResourceParameters
+from mosaik_flex.network.background import TABLES, Background
+from mosaik_flex.network.simbench import Shapes
 
 
 def _input(attribute: Attribute) -> Attribute:
@@ -21,16 +30,22 @@ def _input(attribute: Attribute) -> Attribute:
 
 VM = Attribute("Vm[pu]", "in", "pu", "The voltage magnitude of every bus")
 VA = Attribute("Va[deg]", "in", "deg", "The voltage angle of every bus")
-P, Q, P_MIN, P_MAX, BID, BASELINE, IMBALANCE = REPORTED = tuple(
+P, Q, P_MIN, P_MAX, BID, BASELINE, IMBALANCE, PLAN = REPORTED = tuple(
     _input(attribute)
     for attribute in (
         *(attrs.P, attrs.Q, attrs.P_MIN, attrs.P_MAX),
-        *(attrs.BID, attrs.BASELINE, attrs.IMBALANCE),
+        *(attrs.BID, attrs.BASELINE, attrs.IMBALANCE, attrs.PLAN),
     )
 )
 NEEDED = Attribute("P_needed[MW]", "in", "MW", "The lowest next P that breaks no duty")
 LIMIT = Attribute(attrs.P_LIMIT.name, "out", "MW", "Upper limit on P in the next step, or None")
 FLOOR = Attribute(attrs.P_FLOOR.name, "out", "MW", "Lower limit on P in the next step, or None")
+LIMITS = Attribute(
+    attrs.LIMITS_AHEAD.name, "out", "MW", "Upper limits for the steps ahead, or None"
+)
+FLOORS = Attribute(
+    attrs.FLOORS_AHEAD.name, "out", "MW", "Lower limits for the steps ahead, or None"
+)
 CURTAILED = Attribute("curtailed[MW]", "out", "MW", "Wanted power that was held back in this step")
 
 
@@ -42,7 +57,7 @@ class Simulator(BaseSimulator):
         Model(
             "Resource",
             ResourceParameters.model_fields,
-            (*REPORTED, NEEDED, LIMIT, FLOOR, CURTAILED),
+            (*REPORTED, NEEDED, LIMIT, FLOOR, LIMITS, FLOORS, CURTAILED),
         ),
     )
 
@@ -51,6 +66,8 @@ class Simulator(BaseSimulator):
         self._placed: list[ResourceParameters] = []
         self._sources: list[str] = []
         self._curtailed_mwh = np.zeros(0)
+        self._planner: Planner | None = None
+        self._parts: list[int] = []
 
     @property
     def _resources(self) -> Entities:
@@ -62,8 +79,14 @@ class Simulator(BaseSimulator):
             if started + num != 1:
                 raise InputError(f"{self.sid}: holds one Operator. Start another for a second.")
             self._rules = OperatorParameters.parse(params, model)
-            self._circuit = Circuit(self._rules.load())
-            return [self.register(model)]
+            self._net = self._rules.load()
+            self._circuit = Circuit(self._net)
+            self._scales = [
+                Profile.of(getattr(self._rules, name), self.clock, f"{model}: {name}", low=0.0)
+                for name in ("load_scale", "generation_scale")
+            ]
+            self.cover(*self._scales)
+            return [self.register(model, looks_ahead=self._rules.look_ahead_h > 0)]
         if not started:
             raise InputError(
                 f"{self.sid}: a Resource needs the network. Create the Operator first."
@@ -79,22 +102,57 @@ class Simulator(BaseSimulator):
 
     def begin(self) -> None:
         self._curtailed_mwh = np.zeros(len(self._placed))
-        if self._placed:
-            nodes = np.array([self._circuit.node_of[resource.bus] for resource in self._placed])
-            floors = np.array([resource.obeys_floor for resource in self._placed])
-            self._operator = Operator(self._circuit, self._rules, self.clock.step_h, nodes, floors)
+        if not self._placed:
+            return
+        rules, step_h = self._rules, self.clock.step_h
+        self._operator = Operator(
+            *(self._circuit, rules, step_h),
+            np.array([self._circuit.node_of[resource.bus] for resource in self._placed]),
+            np.array([resource.obeys_floor for resource in self._placed]),
+            np.array([resource.guaranteed_mw for resource in self._placed], np.float64),
+        )
+        for attribute in (LIMITS, FLOORS):
+            self._resources.publish(attribute, [None] * len(self._placed))
+        if ahead := rules.steps_ahead(step_h):
+            shapes = Shapes(self._net, TABLES, self.clock) if rules.simbench else None
+            profile = Background(self._net, shapes, *self._scales)
+            forecast = BackgroundForecast(self._net, self._circuit, profile, step_h, ahead)
+            if error := rules.forecast_error_percent / 100:
+                forecast.add_error(error, (self.steps or 0) + ahead, rules.seed)
+            self._planner = Planner(self._operator, forecast, step_h, ahead)
 
     def advance(self, step: int, inputs: InputData) -> None:
         resources = self._resources
         if not resources:
             return
-        operator, reports = self._operator, self._reports(inputs)
+        operator, reports, voltage = self._operator, self._reports(inputs), self._voltage(inputs)
         curtailed = operator.held_back(reports)
         self._curtailed_mwh += curtailed * self.clock.step_h
-        operator.decide(self._voltage(inputs), reports)
+        operator.measure(voltage, reports)
+        if self._planner is None:
+            operator.react(reports)
+        else:
+            self._planner.observe(step, voltage, reports)
+            self._look_ahead(self._planner, step, resources.gather(inputs, PLAN), reports)
+            self._planner.decide(step, reports)
         resources.publish(CURTAILED, curtailed)
-        for attribute, values in ((LIMIT, operator.limit_mw), (FLOOR, operator.floor_mw)):
-            resources.publish(attribute, [v if math.isfinite(v) else None for v in values.tolist()])
+        resources.publish(LIMIT, as_json(operator.limit_mw))
+        resources.publish(FLOOR, as_json(operator.floor_mw))
+
+    def _look_ahead(self, planner: Planner, step: int, plans: list[Any], reports: Reports) -> None:
+        """Plans are read only when they are needed, which is in a minority of the steps."""
+        parts = [len(plan.get("parts", ())) if isinstance(plan, dict) else 0 for plan in plans]
+        grown, self._parts = np.greater(parts, self._parts or parts), parts
+        if not planner.is_due(step, reports, grown):
+            return
+        names = [f"{self.sid}.{eid}" for eid in self._resources.eids]
+        count = horizon_steps(self.clock)
+        planner.replan(step, read_plans(plans, reports, self.clock, step + 1, count, names))
+        start = stamp(self.clock, step + 1)
+        for attribute, rows in ((LIMITS, planner.limit_mw), (FLOORS, planner.floor_mw)):
+            bound = zip(rows, np.isfinite(rows).any(axis=1).tolist(), strict=True)
+            messages = [start | {"values": as_json(row)} if binds else None for row, binds in bound]
+            self._resources.publish(attribute, messages)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         totals = zip(self._resources.eids, self._curtailed_mwh.tolist(), strict=False)
@@ -111,9 +169,10 @@ class Simulator(BaseSimulator):
                 "number. Connect it to the resource, as connect_operator does."
             )
         power, lowest, highest = values
+        baseline = resources.numbers(inputs, BASELINE, 0.0)
         try:
             bids = [math.inf if b is None else b["power_mw"] for b in resources.gather(inputs, BID)]
-            wish = resources.numbers(inputs, BASELINE, 0.0) + bids
+            wish = baseline + bids
         except (TypeError, KeyError):
             raise InputError(f"{self.sid}: a bid is no dict with a number 'power_mw'.") from None
         return Reports(
@@ -123,6 +182,7 @@ class Simulator(BaseSimulator):
             np.minimum(lowest, highest),
             highest,
             np.fmin(wish, math.inf),
+            baseline,
             resources.numbers(inputs, NEEDED),
         )
 

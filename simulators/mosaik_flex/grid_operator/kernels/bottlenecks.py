@@ -1,7 +1,8 @@
 """Foresee the next step's bottlenecks.
 
 A state is one vector: the voltage magnitude of each node, then the MW that flow into each branch
-end, then the MVar. The background is the state without the resources.
+end, then the MVar. The background is the state without the resources, and without the profile
+of the network's own loads where the operator knows that.
 """
 
 import math
@@ -15,7 +16,7 @@ from mosaik_flex.base.jit import kernel
 
 BEHIND = 0.05
 """A resource is behind a bottleneck if it has this share of the effect of one right at it."""
-_MOST_ASIDE = 0.99
+MOST_ASIDE = 0.99
 """Where reactive power alone fills a branch, this keeps a narrow band of active power open."""
 
 
@@ -80,22 +81,9 @@ def measure(ends: Ends, voltage: NDArray[np.complex128], state: Floats) -> None:
 
 
 @kernel
-def extrapolate(
-    state: Floats,
-    effects: Effects,
-    places: Places,
-    power_mw: Floats,
-    reactive_mvar: Floats,
-    decay: float,
-    outlook: Outlook,
-) -> None:
+def extrapolate(background: Floats, decay: float, outlook: Outlook) -> None:
     """Update the outlook. It widens at once and narrows by `decay`, so limits don't flutter."""
-    for part in range(len(state)):
-        now = state[part]
-        for resource in range(len(power_mw)):
-            column = places.column[resource]
-            now -= effects.per_mw[part, column] * power_mw[resource]
-            now -= effects.per_mvar[part, column] * reactive_mvar[resource]
+    for part, now in enumerate(background):
         if math.isnan(outlook.last[part]):
             outlook.last[part] = outlook.low[part] = outlook.high[part] = now
         change, before = now - outlook.last[part], outlook.last_change[part]
@@ -109,7 +97,8 @@ def extrapolate(
 
 
 @kernel
-def _effect(effects: Effects, places: Places, part: int, resource: int) -> float:
+def effect_on(effects: Effects, places: Places, part: int, resource: int) -> float:
+    """How one more MW of a resource, with its reactive power, moves one part of the state."""
     column = places.column[resource]
     return effects.per_mw[part, column] + effects.per_mvar[part, column] * places.q_per_p[resource]
 
@@ -136,7 +125,7 @@ def find_bottlenecks(
     places: Places,
     outlook: Outlook,
     bounds: Bounds,
-    wish_mw: Floats,
+    wished: Floats,
     down_mw: Floats,
     up_mw: Floats,
     weights: Floats,
@@ -144,25 +133,19 @@ def find_bottlenecks(
 ) -> int:
     """Write a row `weights @ (power - wish) <= room` for each bound that the resources can break.
 
-    They may move `down_mw` and `up_mw` from their wishes. Returns the number of rows.
+    `wished` is what their wishes add to the outlook, and they may move `down_mw` and `up_mw` from
+    there. Returns the number of rows.
     """
-    nodes, count, resources = len(effects.voltage_sensitivity), len(ends.node), len(wish_mw)
-    wished = np.zeros(len(outlook.last))
-    for part in range(len(wished)):
-        for resource in range(resources):
-            wished[part] += _effect(effects, places, part, resource) * wish_mw[resource]
-
+    sensitivity = effects.voltage_sensitivity
+    nodes, count, resources = len(sensitivity), len(ends.node), len(up_mw)
     rows = 0
     for node in range(nodes):
         for sign in (-1.0, 1.0):
             bound = bounds.max_pu if sign > 0 else bounds.min_pu
             room[rows] = sign * (bound - wished[node]) - _worst(outlook, node, sign)
             for resource in range(resources):
-                weight = sign * _effect(effects, places, node, resource)
-                scale = min(
-                    effects.voltage_sensitivity[node],
-                    effects.voltage_sensitivity[places.node[resource]],
-                )
+                weight = sign * effect_on(effects, places, node, resource)
+                scale = min(sensitivity[node], sensitivity[places.node[resource]])
                 weights[rows, resource] = weight if abs(weight) > BEHIND * scale else 0.0
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
 
@@ -174,26 +157,26 @@ def find_bottlenecks(
         # its two crossings gets the circle's tangent as a row.
         along = 0j
         for resource in range(resources):
-            through = _effect(effects, places, active, resource)
+            through = effect_on(effects, places, active, resource)
             if abs(through) > BEHIND:
                 span = math.copysign(down_mw[resource] + up_mw[resource], through)
-                along += span * complex(through, _effect(effects, places, reactive, resource))
+                along += span * complex(through, effect_on(effects, places, reactive, resource))
         if along == 0:
             continue
         along /= abs(along)
         flow = complex(outlook.last[active], outlook.last[reactive])
         flow += complex(wished[active], wished[reactive])
         aside = (flow / along).imag / (mva_per_pu * outlook.last[node])
-        aside = min(max(aside, -_MOST_ASIDE), _MOST_ASIDE)
+        aside = min(max(aside, -MOST_ASIDE), MOST_ASIDE)
         for sign in (-1.0, 1.0):
             crossing = along * complex(sign * math.sqrt(1 - aside * aside), aside)
             cosine, sine = crossing.real, crossing.imag
             room[rows] = allowed_mva - cosine * wished[active] - sine * wished[reactive]
             room[rows] -= _worst(outlook, active, cosine) + _worst(outlook, reactive, sine)
             for resource in range(resources):
-                through = _effect(effects, places, active, resource)
-                weight = cosine * through + sine * _effect(effects, places, reactive, resource)
-                weight -= mva_per_pu * _effect(effects, places, node, resource)
+                through = effect_on(effects, places, active, resource)
+                weight = cosine * through + sine * effect_on(effects, places, reactive, resource)
+                weight -= mva_per_pu * effect_on(effects, places, node, resource)
                 weights[rows, resource] = weight if abs(through) > BEHIND else 0.0
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
     return rows

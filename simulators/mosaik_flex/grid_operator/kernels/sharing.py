@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.jit import kernel
 
 _TINY = 1e-9
-_SWEEPS = 8
-"""In a mesh, relieving one bottleneck can load another, which the next sweep relieves."""
+_SWEEPS = 200
+"""Relieving one bottleneck can load another, which the next sweep relieves."""
 
 
 @kernel
@@ -24,7 +25,8 @@ def cut(weights: Floats, room: Floats, power: Floats, lowest: Floats, highest: F
     for _ in range(_SWEEPS):
         settled = np.zeros(resources, np.bool_)
         moved = False
-        while True:
+        # Each turn settles at least one resource.
+        for _ in range(resources):
             worst, share = -1, _TINY
             for row in range(rows):
                 if room[row] < -_TINY:
@@ -61,10 +63,16 @@ def widen(
     bottleneck that they load is full.
     """
     rows, resources = weights.shape
-    rising, falling = up.copy(), down.copy()
+    # Rounding can leave a way of -1e-16.
+    rising, falling = np.empty(resources), np.empty(resources)
+    for i in range(resources):
+        rising[i], falling[i] = max(up[i], 0.0), max(down[i], 0.0)
     use = np.zeros(rows)
     left = 1.0
-    while left > 0:
+    # Each turn fills a bottleneck, or is the last.
+    for _ in range(rows + 1):
+        if left <= 0:
+            return
         full, share = -1, left
         for row in range(rows):
             use[row] = 0.0
@@ -83,3 +91,39 @@ def widen(
                 rising[i] = 0.0
             if full >= 0 and weights[full, i] < 0:
                 falling[i] = 0.0
+
+
+@kernel
+def envelopes(
+    weights: Floats,
+    room: Floats,
+    power: Floats,
+    planned: Floats,
+    lowest: Floats,
+    highest: Floats,
+    guaranteed: Floats,
+    obeys_floor: NDArray[np.bool_],
+    limit: Floats,
+    floor: Floats,
+) -> None:
+    """Cut and widen the powers of each step (rows) into limits and floors.
+
+    Spare room first frees each resource to idle or to keep its own plan, and then goes to all.
+    """
+    low, high = np.empty(power.shape[1]), np.empty(power.shape[1])
+    for step in range(len(power)):
+        now, top, bottom = power[step], limit[step], floor[step]
+        for i in range(len(now)):
+            idle = min(max(0.0, lowest[step, i]), highest[step, i])
+            low[i] = min(max(idle, guaranteed[step, i]), now[i])
+            high[i] = max(idle, now[i]) if obeys_floor[i] else now[i]
+        cut(weights, room[step], now, low, high)
+        for i in range(len(now)):
+            top[i], bottom[i] = max(now[i], min(guaranteed[step, i], highest[step, i])), now[i]
+            high[i] = min(max(planned[step, i], 0.0), highest[step, i]) - top[i]
+            low[i] = obeys_floor[i] * (now[i] - max(min(planned[step, i], 0.0), lowest[step, i]))
+        widen(weights, room[step], high, low, top, bottom)
+        for i in range(len(now)):
+            high[i] = highest[step, i] - top[i]
+            low[i] = obeys_floor[i] * (bottom[i] - lowest[step, i])
+        widen(weights, room[step], high, low, top, bottom)

@@ -1,0 +1,1 @@
+"""Looking ahead: from the background and the resources' plans to their envelopes."""

@@ -1,0 +1,90 @@
+"""Read the resources' `plan` messages into arrays."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.offers import Offers, Parts
+from mosaik_flex.core.timed import first_step
+from mosaik_flex.grid_operator.model import Reports
+
+# What stands where a key is missing or a value is None.
+_RESOURCE = {"baseline_mw": 0.0, "price_eur_per_mwh": math.nan, "cap_mw": math.inf}
+_PATHS = {
+    **{"planned_mw": 0.0, "min_mw": math.nan, "max_mw": math.nan},
+    **{"min_mwh": -math.inf, "max_mwh": math.inf},
+}
+_NUMBERS = {"efficiency": 1.0, "wear_eur_per_mwh": 0.0, "value_eur_per_mwh": 0.0}
+_WANTED = "Send a dict with 'start' and 'parts', as the page on the grid operator describes."
+
+
+def read_plans(
+    messages: Sequence[Any], reports: Reports, clock: Clock, step: int, count: int, names: list[str]
+) -> Offers:
+    """The offers for `count` steps from `step` on. A list that is too short holds its last value.
+
+    A resource that tells no plan is expected to keep its range and its wish.
+    """
+    own = np.empty((len(_RESOURCE), len(messages), count))
+    entity, paths, numbers = [], [], []
+    for index, message in enumerate(messages):
+        place = f"{names[index]}: plan"
+        try:
+            skip = 0 if message is None else max(step - first_step(message, clock, place), 0)
+            message = message or _steady(reports, index)
+            _fill(own[:, index], message, _RESOURCE, skip)
+            for part in message["parts"]:
+                entity.append(index)
+                paths.append(_fill(np.empty((len(_PATHS), count)), part, _PATHS, skip))
+                numbers.append([float(part.get(key, given)) for key, given in _NUMBERS.items()])
+                if skip:
+                    paths[-1][3:] -= _stored_mwh(part, numbers[-1][0], skip, clock.step_h)
+                if not 0 < numbers[-1][0] <= 1:
+                    raise ValueError
+        except InputError:
+            raise
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+            raise InputError(f"{place} received {message!r:.60}. {_WANTED}") from None
+    planned, low, high, least, most = _defaults(
+        np.array(paths).reshape(-1, len(_PATHS), count).swapaxes(0, 1), _PATHS
+    )
+    low, high = (np.where(np.isfinite(band), band, planned) for band in (low, high))
+    high = np.maximum(low, high)
+    each = np.array(numbers).reshape(-1, len(_NUMBERS)).T.copy()
+    parts = Parts(
+        np.array(entity, np.int64), planned.clip(low, high), low, high, least, most, *each
+    )
+    baseline, price, cap = _defaults(own, _RESOURCE)
+    return Offers(baseline, price, cap, parts)
+
+
+def _steady(reports: Reports, index: int) -> dict[str, Any]:
+    low, high = reports.min_mw[index], reports.max_mw[index]
+    wish = min(np.fmax(reports.wish_mw[index], reports.needed_mw[index]), high)
+    return {"parts": [{"planned_mw": wish, "min_mw": low, "max_mw": high}]}
+
+
+def _fill(rows: Floats, source: Mapping[str, Any], keys: Mapping[str, float], skip: int) -> Floats:
+    for row, key in zip(rows, keys, strict=True):
+        given = source.get(key)
+        if isinstance(given, list) and (skip or len(given) != len(row)):
+            known = given[skip : skip + len(row)]
+            given = known + given[-1:] * (len(row) - len(known))
+        row[:] = given
+    return rows
+
+
+def _stored_mwh(part: Mapping[str, Any], efficiency: float, steps: int, step_h: float) -> float:
+    """What a part is taken to have stored since it sent its plan."""
+    (power,) = np.nan_to_num(_fill(np.empty((1, steps)), part, {"planned_mw": 0.0}, 0))
+    return float(np.where(power > 0, power * efficiency, power / efficiency).sum() * step_h)
+
+
+def _defaults(arrays: Floats, keys: Mapping[str, float]) -> list[Floats]:
+    pairs = zip(arrays, keys.values(), strict=True)
+    return [np.ascontiguousarray(np.where(np.isnan(a), default, a)) for a, default in pairs]
