@@ -30,6 +30,7 @@ nav:
       - market.md
       - grid.md
       - grid_operator.md
+      - envelopes.md
       - glossary.md
       - architecture.md
   - Validation:
@@ -41,6 +42,7 @@ nav:
       - validation/load_shift.md
       - validation/assessor.md
       - validation/grid.md
+      - validation/grid_operator.md
   # tests/manual/hooks.py adds the Python API.
 
 validation:

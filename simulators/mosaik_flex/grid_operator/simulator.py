@@ -47,19 +47,18 @@ FLOORS = Attribute(
     attrs.FLOORS_AHEAD.name, "out", "MW", "Lower limits for the steps ahead, or None"
 )
 CURTAILED = Attribute("curtailed[MW]", "out", "MW", "Wanted power that was held back in this step")
+OPERATOR = Model("Operator", OperatorParameters.names(), (VM, VA))
+RESOURCE = Model(
+    "Resource",
+    ResourceParameters.model_fields,
+    (*REPORTED, NEEDED, LIMIT, FLOOR, LIMITS, FLOORS, CURTAILED),
+)
 
 
 class Simulator(BaseSimulator):
     """A grid operator that limits resources before they overload the grid."""
 
-    MODELS = (
-        Model("Operator", OperatorParameters.names(), (VM, VA)),
-        Model(
-            "Resource",
-            ResourceParameters.model_fields,
-            (*REPORTED, NEEDED, LIMIT, FLOOR, LIMITS, FLOORS, CURTAILED),
-        ),
-    )
+    MODELS = (OPERATOR, RESOURCE)
 
     def __init__(self) -> None:
         super().__init__()

@@ -9,8 +9,10 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.jit import kernel
 
 _TINY = 1e-9
-_SWEEPS = 200
+_SWEEPS = 8
 """Relieving one bottleneck can load another, which the next sweep relieves."""
+_SWEEPS_TO_IDLE = 200
+"""These only ever move towards idling, so they converge."""
 
 
 @kernel
@@ -21,36 +23,42 @@ def cut(weights: Floats, room: Floats, power: Floats, lowest: Floats, highest: F
     share comes first, so that the others count on its cut. What was cut is never raised again:
     `highest` follows it down.
     """
-    rows, resources = weights.shape
     for _ in range(_SWEEPS):
-        settled = np.zeros(resources, np.bool_)
-        moved = False
-        # Each turn settles at least one resource.
-        for _ in range(resources):
-            worst, share = -1, _TINY
-            for row in range(rows):
-                if room[row] < -_TINY:
-                    relief = 0.0
-                    for i in range(resources):
-                        if not settled[i]:
-                            target = lowest[i] if weights[row, i] > 0 else highest[i]
-                            relief += weights[row, i] * (power[i] - target)
-                    if relief > _TINY and -room[row] > share * relief:
-                        worst, share = row, -room[row] / relief
-            if worst < 0:
-                break
-            for i in range(resources):
-                if weights[worst, i] != 0 and not settled[i]:
-                    target = lowest[i] if weights[worst, i] > 0 else highest[i]
-                    change = min(share, 1.0) * (target - power[i])
-                    power[i] += change
-                    if change < 0:
-                        highest[i] = power[i]
-                    for row in range(rows):
-                        room[row] -= weights[row, i] * change
-                    settled[i] = moved = True
-        if not moved:
+        if not _sweep(weights, room, power, lowest, highest):
             return
+
+
+@kernel
+def _sweep(weights: Floats, room: Floats, power: Floats, lowest: Floats, highest: Floats) -> bool:
+    """Move each resource at most once. True if any has moved."""
+    rows, resources = weights.shape
+    settled = np.zeros(resources, np.bool_)
+    moved = False
+    # Each turn settles at least one resource.
+    for _ in range(resources):
+        worst, share = -1, _TINY
+        for row in range(rows):
+            if room[row] < -_TINY:
+                relief = 0.0
+                for i in range(resources):
+                    if not settled[i]:
+                        target = lowest[i] if weights[row, i] > 0 else highest[i]
+                        relief += weights[row, i] * (power[i] - target)
+                if relief > _TINY and -room[row] > share * relief:
+                    worst, share = row, -room[row] / relief
+        if worst < 0:
+            break
+        for i in range(resources):
+            if weights[worst, i] != 0 and not settled[i]:
+                target = lowest[i] if weights[worst, i] > 0 else highest[i]
+                change = min(share, 1.0) * (target - power[i])
+                power[i] += change
+                if change < 0:
+                    highest[i] = power[i]
+                for row in range(rows):
+                    room[row] -= weights[row, i] * change
+                settled[i] = moved = True
+    return moved
 
 
 @kernel
@@ -113,11 +121,13 @@ def envelopes(
     low, high = np.empty(power.shape[1]), np.empty(power.shape[1])
     for step in range(len(power)):
         now, top, bottom = power[step], limit[step], floor[step]
-        for i in range(len(now)):
-            idle = min(max(0.0, lowest[step, i]), highest[step, i])
-            low[i] = min(max(idle, guaranteed[step, i]), now[i])
-            high[i] = max(idle, now[i]) if obeys_floor[i] else now[i]
-        cut(weights, room[step], now, low, high)
+        for _ in range(_SWEEPS_TO_IDLE):
+            for i in range(len(now)):
+                idle = min(max(0.0, lowest[step, i]), highest[step, i])
+                low[i] = min(max(idle, guaranteed[step, i]), now[i])
+                high[i] = max(idle, now[i]) if obeys_floor[i] else now[i]
+            if not _sweep(weights, room[step], now, low, high):
+                break
         for i in range(len(now)):
             top[i], bottom[i] = max(now[i], min(guaranteed[step, i], highest[step, i])), now[i]
             high[i] = min(max(planned[step, i], 0.0), highest[step, i]) - top[i]
