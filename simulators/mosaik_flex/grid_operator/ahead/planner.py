@@ -51,10 +51,11 @@ class Planner:
         np.add.at(demand[0], operator.places.node, reports.power_mw + 1j * reports.reactive_mvar)
         if not self._unexplained:
             self._anchor, self._anchor_demand = operator.circuit.anchor(voltage), demand[0].copy()
+            self._anchor_state = operator.state.copy()
         self._unexplained.append(operator.state - self._solve(demand)[0])
 
     def foresee(self, step: int, power_mw: Floats) -> Floats:
-        """The explained states from the next step on, for one column of powers each."""
+        """What profile and powers (columns) add to the unexplained, from the next step on."""
         places = self._operator.places
         demand = self._background.demand_mva(step, power_mw.shape[1] + 1)[1:]
         np.add.at(demand.T, places.node, power_mw * (1 + 1j * places.q_per_p[:, None]))
@@ -63,13 +64,16 @@ class Planner:
     def is_due(self, step: int, reports: Reports, grown: NDArray[np.bool_]) -> bool:
         """Whether the envelopes are old, or no longer fit.
 
-        They do not if a limited resource has `grown` by a part, or if the next step would break a
-        duty or a bound of the grid.
+        They do not if a limited resource has `grown` by a part, if one wants more in the next step
+        than it told and than it may have, or if that step would break a duty or a bound.
         """
         column = step + 1 - self.first
         if column >= self._interval or np.isfinite(self.limit_mw[grown]).any():
             return True
-        if (reports.needed_mw > self.limit_mw[:, column] + _TOLERANCE_MW).any():
+        limit, floor, told = (a[:, column] for a in (self.limit_mw, self.floor_mw, self._told_mw))
+        wish = reports.possible_wish_mw()
+        beyond = np.fmax(wish - np.maximum(limit, told), np.minimum(floor, told) - wish)
+        if np.fmax(beyond, reports.needed_mw - limit).max() > _TOLERANCE_MW:
             return True
         states = self.foresee(step, self._wish(step, reports)[:, None]) + self._unexplained[-1]
         # Planning again would not mend what the last plan could not.
@@ -81,12 +85,14 @@ class Planner:
         operator, wish, column = self._operator, self._wish(step, reports), step + 1 - self.first
         operator.decide(reports, self._unexplained[-1], wish, self.foresee(step, wish[:, None])[0])
         operator.limit_mw = np.minimum(operator.limit_mw, self.limit_mw[:, column])
-        operator.floor_mw = np.maximum(operator.floor_mw, self.floor_mw[:, column])
+        floor = np.maximum(operator.floor_mw, self.floor_mw[:, column])
+        operator.floor_mw = np.minimum(floor, operator.limit_mw)
 
     def replan(self, step: int, offers: Offers) -> None:
         """Make new envelopes from the next step on."""
         operator = self._operator
         paths = Allocation(offers, operator.guaranteed_mw, operator.obeys_floor, self._step_h)
+        self._told_mw = paths.power_mw
         expected, steps = self._expect_unexplained(), offers.baseline_mw.shape[1]
         age = step + 1 - self.first
         prices = {row: np.append(old[age:], np.zeros(age)) for row, old in self._prices.items()}
@@ -164,7 +170,8 @@ class Planner:
         return room.T
 
     def _solve(self, demand_mva: Phasors) -> Floats:
+        """How the state differs from the first step's, for each row of demands."""
         states = np.empty((len(demand_mva), len(self._operator.state)))
         more = demand_mva - self._anchor_demand
         solve_steps(self._anchor, self._operator.circuit.ends, more, states)
-        return states
+        return states - self._anchor_state

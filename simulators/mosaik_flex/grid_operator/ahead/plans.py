@@ -64,9 +64,10 @@ def read_plans(
 
 
 def _steady(reports: Reports, index: int) -> dict[str, Any]:
-    low, high = reports.min_mw[index], reports.max_mw[index]
-    wish = min(np.fmax(reports.wish_mw[index], reports.needed_mw[index]), high)
-    return {"parts": [{"planned_mw": wish, "min_mw": low, "max_mw": high}]}
+    baseline = reports.baseline_mw[index]
+    powers = (reports.possible_wish_mw(), reports.min_mw, reports.max_mw)
+    part = {key: power[index] - baseline for key, power in zip(_PATHS, powers, strict=False)}
+    return {"baseline_mw": baseline, "parts": [part]}
 
 
 def _fill(rows: Floats, source: Mapping[str, Any], keys: Mapping[str, float], skip: int) -> Floats:
