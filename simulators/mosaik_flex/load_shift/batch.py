@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.core.envelope import Envelopes
 from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, STATE, Prices
 from mosaik_flex.load_shift.kernels.planner import make_plans
-from mosaik_flex.load_shift.kernels.stepping import find_due, follow_plan
+from mosaik_flex.load_shift.kernels.replanning import find_due
+from mosaik_flex.load_shift.kernels.stepping import follow_plan
 from mosaik_flex.load_shift.packing import FOR_EVER, pack
 from mosaik_flex.load_shift.peak import plan_with_peak_charge, unavoidable_peak_mw
 from mosaik_flex.load_shift.portfolio import Portfolio
@@ -40,6 +42,7 @@ class Batch:
         self._steps = steps
         self._transitions = np.array([portfolio.transitions for portfolio in portfolios])
         self._power_mw = self.arrays.specs["most_up_mw"].copy()
+        self._own_steps = self.arrays.specs["own_steps"].copy()
         self._unavoidable_mw = {
             index: unavoidable_peak_mw(portfolio, steps)
             for index, portfolio in enumerate(portfolios)
@@ -56,6 +59,25 @@ class Batch:
         specs["most_up_mw"], specs["most_down_mw"] = up_mw, down_mw
         self.arrays.states["plan_end"][changed] = 0
         return True
+
+    def confine(self, ahead: Envelopes, step: int) -> None:
+        """Take these envelopes from `step` on. They lie at the end of the series."""
+        specs, series = self.arrays.specs, self.arrays.series
+        count, known = ahead.limit_mw.shape
+        if not specs["has_envelope"][0]:
+            # Each series is led by its length, and ends in a value that bounds nothing.
+            block = np.full((2, count, known + 2), np.inf) * [[[1]], [[-1]]]
+            block[:, :, 0] = known + 1
+            places = len(series) + (known + 2) * np.arange(2 * count).reshape(2, count)
+            specs["limit"], specs["floor"], specs["has_envelope"] = *places, True
+            series = np.append(series, block)
+            self.arrays = self.arrays._replace(series=series)
+        bounds = series[specs["limit"][0] :].reshape(2, count, -1)[:, :, 1:-1]
+        bounds[0], bounds[1], specs["envelope_start"] = ahead.limit_mw, ahead.floor_mw, step
+        if not self._own_steps.all():
+            # An envelope is worth a plan even without prices.
+            unpriced = np.where(np.isfinite(bounds).any(axis=(0, 2)), FOR_EVER, 0)
+            specs["own_steps"] = np.where(self._own_steps, self._own_steps, unpriced)
 
     def replan(self, forecast: Prices, members: Ints, step: int) -> None:
         """Make a plan from `step` on for those of the members that have none for it."""

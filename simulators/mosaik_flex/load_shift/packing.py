@@ -6,11 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.load_shift.kernels.layout import SERIES, SPEC, STATE, TOLERANCE, PortfolioArrays
+from mosaik_flex.load_shift.kernels.layout import (
+    ASSUMED,
+    SERIES,
+    SPEC,
+    STATE,
+    TOLERANCE,
+    PortfolioArrays,
+)
 from mosaik_flex.load_shift.parameters import MAX_TARIFF_PARTS
 from mosaik_flex.load_shift.portfolio import Portfolio
 
 FOR_EVER = 2**62
+_NO_LIMIT = np.array([math.inf])
 
 
 class _Pool:
@@ -45,7 +53,7 @@ def pack(portfolios: Sequence[Portfolio], last_step: int) -> PortfolioArrays:
     states["peak_mw"] = -math.inf
     longest = max((p.horizon for p in rows if p.dispatch_mw is None), default=0)
     paths = np.empty((len(portfolios), longest))
-    return PortfolioArrays(specs, states, paths, pool.joined())
+    return PortfolioArrays(specs, states, paths, np.empty(paths.shape, ASSUMED), pool.joined())
 
 
 def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ...]:
@@ -57,6 +65,10 @@ def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ..
     room = 1 / level_mwh if portfolio.max_shift > 1 else 0.0
     fields = {
         **{name: pool.place(series[name]) for name in SERIES},
+        "limit": pool.place(_NO_LIMIT),
+        "floor": pool.place(-_NO_LIMIT),
+        "envelope_start": 0,
+        "has_envelope": False,
         "part_factor": [pool.place(series[f"factor {i}"]) for i in range(len(parts))] + unused,
         "part_min": [_or(part.min_eur_per_mwh, -math.inf) for part in parts] + unused,
         "part_max": [_or(part.max_eur_per_mwh, math.inf) for part in parts] + unused,
@@ -70,6 +82,7 @@ def _spec(portfolio: Portfolio, pool: _Pool, last_step: int) -> tuple[object, ..
         "max_shift": portfolio.max_shift,
         "horizon": portfolio.horizon,
         "replan": portfolio.replan,
+        "replan_tolerance": _or(params.replan_tolerance_eur_per_mwh, math.nan),
         "own_steps": min(portfolio.steps, last_step) if portfolio.priced else 0,
         "bid_tolerance": _or(params.bid_tolerance_eur_per_mwh, math.inf),
         "most_up_mw": params.power_mw,

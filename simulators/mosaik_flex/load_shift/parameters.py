@@ -82,8 +82,11 @@ class PortfolioParameters(Parameters):
     horizon_h: float = Field(48.0, gt=0, le=1e6)
     """How far a plan looks."""
     replan_h: float | None = Field(None, gt=0)
-    """How long a plan is followed; by default half of it. New prices and multipliers act from the
-    next plan on."""
+    """How long a plan is followed; by default half of it. A new multiplier acts from the next plan
+    on."""
+    replan_tolerance_eur_per_mwh: float | None = Field(None, ge=0)
+    """A forecast that moves a price by more than this brings a new plan at once. By default a
+    quarter of the standard deviation of the prices that the plan was made on."""
     bid_tolerance_eur_per_mwh: float | None = Field(None, ge=0)
     """Limits each bid to the expected price plus this margin, or minus it when selling. Without it,
     and when the shift time forces a move, the portfolio bids at any price."""

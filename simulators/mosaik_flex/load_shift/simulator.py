@@ -12,11 +12,14 @@ from mosaik_flex.core.attributes import Attribute
 from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
 from mosaik_flex.core.forecast import Forecast
+from mosaik_flex.core.offers import Offers, Parts
 from mosaik_flex.load_shift.amiris.attributes import AMIRIS_NAMES
 from mosaik_flex.load_shift.batch import Batch
 from mosaik_flex.load_shift.dispatch import check_dispatch
+from mosaik_flex.load_shift.kernels.bands import fill_offers
 from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, Prices
-from mosaik_flex.load_shift.kernels.stepping import deliver, offer
+from mosaik_flex.load_shift.kernels.replanning import drop_outdated
+from mosaik_flex.load_shift.kernels.stepping import bid, deliver
 from mosaik_flex.load_shift.parameters import PortfolioParameters
 from mosaik_flex.load_shift.portfolio import Portfolio
 
@@ -25,7 +28,10 @@ SHIFT_TIME = Attribute("shift_time[h]", "out", "h", "How long the present shift 
 BREACH = Attribute("breach", "out", "", "1 while a shift outlasts its maximum time, else 0")
 UP = Attribute("up_availability", "in", "", "The share of power still there to shift up", min)
 DOWN = Attribute("down_availability", "in", "", "The share of power still there to shift down", min)
-PORTFOLIO = flexible_model("Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH, UP, DOWN)
+NEEDED = Attribute("P_needed[MW]", "out", "MW", "The lowest next P that keeps the shift time")
+PORTFOLIO = flexible_model(
+    "Portfolio", PortfolioParameters, ENERGY, SHIFT_TIME, BREACH, NEEDED, UP, DOWN
+)
 
 
 class Simulator(FlexibleSimulator):
@@ -40,6 +46,7 @@ class Simulator(FlexibleSimulator):
         super().__init__()
         self._portfolios: list[Portfolio] = []
         self._batch: Batch | None = None
+        self._groups: list[tuple[Prices, Ints]] = []
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         portfolio = Portfolio(params, self.clock, model)
@@ -52,19 +59,23 @@ class Simulator(FlexibleSimulator):
         if self._batch is None:
             assert self.steps is not None
             self._batch = Batch(self._portfolios, self.steps)
+        if signals.ahead is not None:
+            self._batch.confine(signals.ahead, step)
         batch, arrays = self._batch, self._batch.arrays
         specs, states = arrays.specs, arrays.states
         states["multiplier"] = signals.multiplier
         voided = batch.restrict(self._shares(inputs, UP), self._shares(inputs, DOWN))
-        for forecast, members in _by_forecast(signals.forecast):
-            prices = _prices_of(forecast, step)
-            if step == 0 or voided:
-                batch.replan(prices, members, step)
+        self._groups = [(_prices_of(f, step), who) for f, who in _by_forecast(signals.forecast)]
+        for prices, members in self._groups:
+            outdated = drop_outdated(arrays, prices, members, step)
+            if step == 0 or voided or len(outdated):
+                batch.replan(prices, members if step == 0 or voided else outdated, step)
             deliver(
                 arrays, prices, members, step, signals.award_mw, signals.floor_mw, signals.limit_mw
             )
             batch.replan(prices, members, step + 1)
-            offer(arrays, prices, members, step + 1)
+            bid(arrays, prices, members, step + 1)
+        self.flexible.publish(NEEDED, states["needed_mw"])
         self.flexible.publish(ENERGY, states["level"] * specs["level_mwh"])
         self.flexible.publish(SHIFT_TIME, states["shift_time"] * self.clock.step_h)
         self.flexible.publish(BREACH, (states["shift_time"] >= specs["max_shift"]).astype(int))
@@ -77,6 +88,15 @@ class Simulator(FlexibleSimulator):
             bid_mw=states["bid_mw"],
             limit_price_eur_per_mwh=states["limit_price"],
         )
+
+    def offer(self, step: int, count: int) -> Offers | None:
+        assert self._batch is not None
+        size = len(self._portfolios)
+        baseline_mw, price, *bands = np.empty((7, size, count))
+        parts = Parts(np.arange(size), *bands, *np.ones((3, size)))
+        for prices, members in self._groups:
+            fill_offers(self._batch.arrays, prices, members, step + 1, baseline_mw, price, parts)
+        return Offers(baseline_mw, price, np.full((size, count), np.inf), parts)
 
     def _shares(self, inputs: InputData, attribute: Attribute) -> Floats:
         shares = self.flexible.numbers(inputs, attribute, 1.0)
@@ -132,4 +152,9 @@ def _prices_of(forecast: Forecast | None, step: int) -> Prices:
     return Prices(step, price, NO_FORECAST.slope, forecast.residual_load_mw, curve)
 
 
-PLUGIN = Plugin("mosaik_flex.load_shift", "Portfolio", {ENERGY.name: Plot("Load advanced", "MWh")})
+PLUGIN = Plugin(
+    "mosaik_flex.load_shift",
+    "Portfolio",
+    recorded={ENERGY.name: Plot("Load advanced", "MWh")},
+    key_figures={"breach_h": "Time beyond the shift time"},
+)

@@ -41,14 +41,35 @@ def fill_prices(
             else:
                 prices[index] = cost_between(curve, load_mw, extra_mw) / extra_mw
         return forecast.price[ahead]
-    if len(forecast.price):
-        price, slope = forecast.price[ahead], forecast.slope[ahead]
-    else:
-        price, slope = value_at(series, spec.price, step), value_at(series, spec.slope, step)
+    price, slope = _linear_price(spec, series, forecast, step)
     rise = slope * level_mw * (0.5 if system_cost else 1.0)
     for index in range(len(prices)):
         prices[index] = price + rise * (first_move + index)
     return price
+
+
+@kernel_in_place
+def price_at_full_power(spec: Record, series: Floats, forecast: Prices, step: int) -> float:
+    """One number that moves with the price and with its slope, to tell when a forecast changes."""
+    price, slope = _linear_price(spec, series, forecast, step)
+    return price + slope * spec.most_move * spec.level_mw
+
+
+@kernel_in_place
+def price_paid(spec: Record, series: Floats, forecast: Prices, step: int) -> float:
+    """The price of a small shift, by the tariff if there is one. The last known price holds."""
+    step = min(step, priced_steps(spec, forecast) - 1)
+    price, _ = _linear_price(spec, series, forecast, step)
+    return _retail_price(spec, series, step, price) if spec.has_tariff else price
+
+
+@kernel_in_place
+def _linear_price(spec: Record, series: Floats, forecast: Prices, step: int) -> tuple[float, float]:
+    """The price and its slope, from the forecast or else the portfolio's own."""
+    if len(forecast.price):
+        ahead = step - forecast.first_step
+        return forecast.price[ahead], forecast.slope[ahead] if len(forecast.slope) else 0.0
+    return value_at(series, spec.price, step), value_at(series, spec.slope, step)
 
 
 @kernel_in_place

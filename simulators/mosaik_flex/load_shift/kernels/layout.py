@@ -25,6 +25,10 @@ SERIES = ("price", "slope", "up", "down", "baseline", "shift_cost", "levy", "fix
 SPEC = np.dtype(
     [
         *((name, "i8") for name in SERIES),
+        ("limit", "i8"),  # the places of the envelope's series, which begin at `envelope_start`
+        ("floor", "i8"),
+        ("envelope_start", "i8"),
+        ("has_envelope", "?"),
         ("part_factor", "i8", MAX_TARIFF_PARTS),
         ("part_min", "f8", MAX_TARIFF_PARTS),
         ("part_max", "f8", MAX_TARIFF_PARTS),
@@ -38,6 +42,7 @@ SPEC = np.dtype(
         ("max_shift", "i8"),
         ("horizon", "i8"),
         ("replan", "i8"),  # 0: half way through each plan
+        ("replan_tolerance", "f8"),  # NaN: by the spread of the prices
         ("own_steps", "i8"),  # how far its own prices reach
         ("bid_tolerance", "f8"),
         ("most_up_mw", "f8"),  # what the availability inputs leave of the power
@@ -57,10 +62,11 @@ STATE = np.dtype(
         ("multiplier", "f8"),
         # The plan
         ("plan_start", "i8"),
-        ("plan_end", "i8"),
+        ("plan_end", "i8"),  # where the next plan is due
+        ("path_end", "i8"),
         ("plan_cost_eur", "f8"),
         ("cap_mw", "f8"),
-        ("heard_forecast", "?"),
+        ("had_forecast", "?"),
         # The step just delivered
         ("planned_mw", "f8"),
         ("shift_mw", "f8"),
@@ -70,6 +76,8 @@ STATE = np.dtype(
         ("limit_price", "f8"),
         ("min_mw", "f8"),
         ("max_mw", "f8"),
+        ("needed_mw", "f8"),
+        ("restart_step", "i8"),  # the first in which the offered bands restart the shift time
         # The run so far
         ("cost_eur", "f8"),
         ("shift_cost_eur", "f8"),
@@ -83,6 +91,10 @@ STATE = np.dtype(
 )
 
 
+ASSUMED = np.dtype([("price", "f8"), ("lowest", "f8"), ("highest", "f8")])
+"""What a plan took for granted in a step: the price at full power, and the envelope in levels."""
+
+
 class PortfolioArrays(NamedTuple):
     """All portfolios, one row each."""
 
@@ -90,6 +102,8 @@ class PortfolioArrays(NamedTuple):
     states: NDArray[np.void]
     paths: Floats
     """The planned level after each step from `plan_start` on."""
+    assumed: NDArray[np.void]
+    """For the same steps."""
     series: Floats
     """All series end to end, each led by its length."""
 

@@ -1,6 +1,11 @@
-"""The limits of a portfolio: power, energy and shift time. Positive levels are load advanced."""
+"""The limits of a portfolio: power, energy, shift time and the grid's envelope.
+
+Positive levels are load advanced.
+"""
 
 import math
+
+import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.jit import kernel_in_place
@@ -27,6 +32,24 @@ def moves_at(spec: Record, series: Floats, step: int) -> tuple[float, float]:
     """The levels that this step may move up and down."""
     up_mw, down_mw = power_at(spec, series, step)
     return up_mw / spec.level_mw, down_mw / spec.level_mw
+
+
+@kernel_in_place
+def envelope_mw(spec: Record, series: Floats, step: int) -> tuple[float, float]:
+    """The lowest and highest shift within the envelope, or as near to it as the power allows."""
+    up_mw, down_mw = power_at(spec, series, step)
+    if not spec.has_envelope:
+        return -down_mw, up_mw
+    baseline_mw, ahead = value_at(series, spec.baseline, step), step - spec.envelope_start
+    high = min(max(value_at(series, spec.limit, ahead) - baseline_mw, -down_mw), up_mw)
+    return min(max(value_at(series, spec.floor, ahead) - baseline_mw, -down_mw), high), high
+
+
+@kernel_in_place
+def envelope_moves(spec: Record, series: Floats, step: int) -> tuple[float, float]:
+    """The same in levels."""
+    low_mw, high_mw = envelope_mw(spec, series, step)
+    return low_mw / spec.level_mw, high_mw / spec.level_mw
 
 
 @kernel_in_place
@@ -57,6 +80,47 @@ def shift_time_after(
 
 
 @kernel_in_place
+def state_after(
+    spec: Record, series: Floats, step: int, level: float, shift_time: int, power_mw: float
+) -> tuple[float, int, float]:
+    """The level and the shift time after a step at that power, and the levels that it prolongs."""
+    target = level + power_mw / spec.level_mw
+    if abs(target - np.rint(target)) <= 2 * TOLERANCE:
+        target = np.rint(target) + 0.0
+    up, down = moves_at(spec, series, step)
+    reach = prolonging_reach(level, up, down)
+    shift_time, kept = shift_time_after(level, shift_time, target, spec.max_shift, reach)
+    return target, shift_time, kept
+
+
+@kernel_in_place
+def power_towards_mw(
+    spec: Record, series: Floats, step: int, level: float, shift_time: int, target: float
+) -> float:
+    """The shift that comes nearest to a level. Duty, the envelope and physics outrank it."""
+    low, high = balanceable_range_mw(spec, series, step, level, shift_time)
+    power_mw = clip(spec, (target - level) * spec.level_mw, low, high)
+    low, high = envelope_mw(spec, series, step)
+    return physical_mw(spec, series, step, level, clip(spec, power_mw, low, high))
+
+
+@kernel_in_place
+def clip(spec: Record, power_mw: float, low: float, high: float) -> float:
+    """Clip, but leave alone what is outside by rounding only."""
+    slack = TOLERANCE * spec.level_mw
+    return low if power_mw < low - slack else high if power_mw > high + slack else power_mw
+
+
+@kernel_in_place
+def physical_mw(spec: Record, series: Floats, step: int, level: float, power_mw: float) -> float:
+    """The nearest shift that the power and energy limits allow."""
+    low, high = physical_range_mw(spec, series, step, level)
+    up_mw, down_mw = power_at(spec, series, step)
+    # Not even rounding may take the load below zero. Adding 0.0 turns -0.0 into 0.0.
+    return min(max(clip(spec, power_mw, low, high), -down_mw), up_mw) + 0.0
+
+
+@kernel_in_place
 def physical_range_mw(spec: Record, series: Floats, step: int, level: float) -> tuple[float, float]:
     """The flexible power that the power and energy limits allow."""
     up_mw, down_mw = power_at(spec, series, step)
@@ -70,7 +134,7 @@ def physical_range_mw(spec: Record, series: Floats, step: int, level: float) -> 
 def balanceable_range_mw(
     spec: Record, series: Floats, step: int, level: float, shift_time: int
 ) -> tuple[float, float]:
-    """The flexible power after which the portfolio can still balance in time.
+    """The flexible power after which the portfolio can still balance in time, in its envelope.
 
     Where it is too late for that, the range lies beyond the physical one, towards balance.
     """
@@ -84,7 +148,7 @@ def _furthest(
     spec: Record, series: Floats, step: int, side: float, level: float, shift_time: int
 ) -> float:
     """How far to one side of balance this step may end."""
-    furthest = spec.top if side > 0 else spec.bottom
+    furthest = room = spec.top if side > 0 else spec.bottom
     steps_left = spec.max_shift - 1
     if level * side > 0:
         if shift_time == spec.max_shift - 1:
@@ -92,10 +156,27 @@ def _furthest(
             furthest = min(furthest, prolonging_reach(level, up, down))
         else:
             steps_left -= shift_time
-    way_back = 0.0
+    way_back = longest_way = 0.0
     for later in range(step + 1, step + 1 + steps_left):
-        up, down = moves_at(spec, series, later)
-        way_back += down if side > 0 else up
+        low, high = envelope_moves(spec, series, later)
+        back = -low if side > 0 else high
+        if spec.has_envelope and later == step + steps_left:
+            back = max(back, _prolongable(spec, series, later, side, back))
+        way_back += back
+        longest_way = max(longest_way, way_back)
+        # An envelope that forces the shift further needs room for that.
+        furthest = min(furthest, max(room + way_back, 0.0))
         if way_back >= furthest:
             break
-    return min(furthest, way_back)
+    return min(furthest, longest_way)
+
+
+@kernel_in_place
+def _prolongable(spec: Record, series: Floats, step: int, side: float, net_back: float) -> float:
+    """The largest shift e that can be prolonged in a step that may return only `net_back` of it.
+
+    It solves e - net_back = `prolonging_reach`(e). An envelope bounds only the net power.
+    """
+    up, down = moves_at(spec, series, step)
+    onward, back = (whole(up), whole(down)) if side > 0 else (whole(down), whole(up))
+    return (net_back + onward) * back / (onward + back) if back else net_back
