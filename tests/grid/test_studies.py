@@ -28,9 +28,13 @@ def test_the_operator_removes_nine_tenths_of_the_overload(tmp_path, backend, cha
     run_study("congestion", tmp_path, {"grid.backend": backend, **changes}, report=False)
     held, free = figures(tmp_path), figures(tmp_path / "variants" / "without_operator")
     assert free["overload_h"] >= 2
+    reactive = figures(tmp_path / "variants" / "reactive")
+    assert reactive["overload_mvah"] <= 0.1 * free["overload_mvah"]
+    assert reactive["curtailed_mwh"] > 0
+    assert reactive["missed_departures"] == 0
     assert held["overload_mvah"] <= 0.1 * free["overload_mvah"]
-    assert held["curtailed_mwh"] > 0
-    assert held["missed_departures"] == 0
+    assert held["imbalance_mwh"] <= 0.1 * reactive["imbalance_mwh"]
+    assert (held["missed_departures"], held["breach_h"]) == (0, 0)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -48,7 +52,7 @@ def test_a_run_that_does_not_converge_keeps_its_results(tmp_path, backend):
 
 def test_the_line_stays_full_while_power_is_held_back(tmp_path):
     """Limits that swing would leave room unused in every other step."""
-    run_study("congestion", tmp_path, {"variants": {}}, report=False)
+    run_study("congestion", tmp_path, {"variants": {}, "operator.look_ahead_h": 0}, report=False)
     frame = read_results(tmp_path)
     held = frame.filter(like="curtailed").sum(axis=1) > 0.05
     assert held.sum() > 40

@@ -38,8 +38,7 @@ class Figure(NamedTuple):
 def describe(key: str, value: Any = None) -> Figure:
     ending = unit_ending(key)
     words = key.removesuffix(ending).replace("_", " ")
-    labels = (plugin.key_figures[key] for plugin in _plugins() if key in plugin.key_figures)
-    label = _LABELS.get(key) or next(labels, words[:1].upper() + words[1:])
+    label = _LABELS.get(key) or plugin_figures().get(key, words[:1].upper() + words[1:])
     return Figure(label, as_text(value), UNITS.get(ending, ""))
 
 
@@ -48,6 +47,12 @@ def describe_attribute(attribute: str) -> Figure:
     plots = (plugin.recorded[attribute] for plugin in _plugins() if attribute in plugin.recorded)
     label, unit = next(plots, (describe(name).label, unit))
     return Figure(label, "", unit)
+
+
+@functools.cache
+def plugin_figures() -> dict[str, str]:
+    """The plugins' key figures, and their labels."""
+    return {key: label for plugin in _plugins() for key, label in plugin.key_figures.items()}
 
 
 @functools.cache

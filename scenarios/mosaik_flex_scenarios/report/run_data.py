@@ -89,7 +89,8 @@ class RunData:
         yield "multiplier", _sum(matrix(part, clients, "multiplier")) / max(len(clients), 1)
         limits = (self.grid or {}).get("limits") or {}
         limited = [limits[label] for label in resource["placements"] if label in limits]
-        yield "limit", _sum(matrix(part, limited, "P_limit[MW]"))
+        for bound in ("P_limit", "P_floor"):
+            yield bound, _sum(matrix(part, limited, f"{bound}[MW]"))
         for state in states:
             yield state, _sum(matrix(part, entities, state)) / len(entities)
 

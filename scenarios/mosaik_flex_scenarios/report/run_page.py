@@ -8,6 +8,7 @@ import numpy as np
 
 from mosaik_flex_scenarios.report.labels import as_text, describe, describe_attribute
 from mosaik_flex_scenarios.report.network import draw_network
+from mosaik_flex_scenarios.report.operator import compare_limited_power, grid_costs, limit_curves
 from mosaik_flex_scenarios.report.page import Page
 from mosaik_flex_scenarios.report.run_data import MOST_RESOURCES, RunData
 from mosaik_flex_scenarios.runs import folder as files
@@ -30,6 +31,7 @@ def run_page(folder: Path) -> Page:
     _key_figures(page, runs)
     if len(runs) > 1:
         _comparison(page, runs)
+        grid_costs(page, runs)
     suffix = f" ({run.label})" if len(runs) > 1 else ""
     if any(resource["participants"] for resource in run.plotted.values()):
         page.section("Market" + suffix)
@@ -133,10 +135,11 @@ def _resources(page: Page, run: RunData, runs: list[RunData]) -> None:
             run.curve("baseline", *key, "baseline", line=_GREY),
             run.curve("baseline + award", *key, "award", line={"color": "#f5b460", "width": 4}),
             run.curve("P", *key, "P", line={"color": "#173753", "width": 1.3}),
-            run.curve("P_limit", *key, "limit", line={"color": "#c00", "dash": "dot"}),
+            *limit_curves(run, name),
         ]
         several = len(resource["entities"]) > 1
         page.time_chart("Power against the award" + (", summed" if several else ""), "MW", curves)
+        compare_limited_power(page, runs, name)
         for state in run.states[name]:
             curve = run.curve(state, *key, state, line={"color": "#2a9d6f"})
             shown = describe_attribute(state)

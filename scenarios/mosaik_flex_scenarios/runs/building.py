@@ -1,5 +1,6 @@
 """From a study to started and connected simulators, with every problem found on the way."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -53,6 +54,24 @@ class Built:
             "grid": self.grid,
         }
 
+    def named(self, message: str) -> str:
+        """A simulator's message, with each resource's name in the study beside its entity id."""
+        names = {
+            part.full_id: f"resources.{resource.name}"
+            for resource in self.resources
+            for entity in resource.entities
+            for part in (entity, *entity.children)
+        }
+        for name, members in self.memberships.items():
+            names |= {member.participant.full_id: f"resources.{name}" for member in members}
+        limits = (self.grid or {}).get("limits", {})
+        names |= {full_id: f"resources.{label}" for label, full_id in limits.items()}
+        return re.sub(
+            r"\w+\.\w+-\d+",
+            lambda id: f"{names[id[0]]} ({id[0]})" if id[0] in names else id[0],
+            message,
+        )
+
     def _describe(self, resource: BuiltResource) -> Table:
         members = self.memberships.get(resource.name, [])
         return {
@@ -82,7 +101,11 @@ def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
         _Builder(built, problems).build()
         if problems.lines:
             raise problems.error(source.name)
-        yield built
+        try:
+            yield built
+        except InputError as error:
+            error.args = (built.named(str(error)),)
+            raise
 
 
 class _Builder:
