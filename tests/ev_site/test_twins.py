@@ -40,7 +40,7 @@ def test_one_battery_gets_the_plan_of_a_linear_programme():
         slots["others_kw"] = rng.uniform(-8, 12, count)
         slots["high"] = rng.uniform(0.1, 1, count)
         slots["low"] = slots["high"] * rng.uniform(0, 1, count)
-        slots["soft_cap_kw"] = 1e3
+        slots["soft_cap_kw"], slots["soft_floor_kw"] = 1e3, -1e3
         slots["most_kw"], slots["least_kw"] = rng.uniform(1, 10, count), rng.uniform(-10, 0, count)
         slots["drain_kwh"], slots["least_kwh"] = rng.uniform(0, 0.5, count), -rng.uniform(0, 10)
         job["most_kwh"] = rng.uniform(0, 20)
@@ -50,7 +50,7 @@ def test_one_battery_gets_the_plan_of_a_linear_programme():
         best = slow_store_cost(slots, job["most_kwh"], efficiency)
 
         ramps = np.zeros((count, RAMPS_PER_SLOT), records.RAMP)
-        plan_store(slots, ramps, np.zeros(10 * (count + 1), records.KNOT), job)
+        plan_store(slots, ramps, np.zeros(12 * (count + 1), records.KNOT), job)
         kw = slots["power_kw"]
         held_kwh = np.cumsum(np.minimum(kw * efficiency, kw / efficiency) - slots["drain_kwh"])
         assert np.all(

@@ -16,7 +16,7 @@ from mosaik_flex.ev_site.windows import in_peak_windows
 _REPLAN_H = 1.0
 
 
-def assemble(scenario: Scenario, strategy: str | None, options: Options) -> State:
+def assemble(scenario: Scenario, strategy: str | None, options: Options, is_coupled: bool) -> State:
     """The state before the first step, on the scenario's arrays. No strategy: the user's own."""
     steps, units = scenario.steps, scenario.units
     connectors = np.zeros(len(scenario.timeline), records.CONNECTOR)
@@ -25,13 +25,19 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
 
     status = np.zeros(1, records.STATUS)
     status["step_h"], status["replan_steps"] = steps.step_h, steps.within(_REPLAN_H)
+    status["steps"], status["is_coupled"] = steps.count, is_coupled
     status["tolerance"] = options.EPS
     status["day_steps"] = steps.within(24)
-    status["allows_negative"] = options.ALLOW_NEGATIVE_SOC
+    # In a co-simulation it may be the grid or the market that leaves a vehicle short.
+    status["allows_negative"] = options.ALLOW_NEGATIVE_SOC or is_coupled
     status["resets_negative"] = options.RESET_NEGATIVE_SOC
     status["award_kw"], status["limit_kw"], status["floor_kw"] = math.nan, math.inf, -math.inf
 
     horizon = int(connectors["reach"].max())
+    if is_coupled:
+        horizon = max(horizon, math.ceil(24 / steps.step_h))
+    envelope = np.zeros((len(connectors) + 1, (horizon + 1) * is_coupled), records.BOUNDS)
+    envelope[:] = math.inf, -math.inf
     arrivals = scenario.events["step"][scenario.events["kind"] == records.ARRIVAL]
     ahead = np.searchsorted(arrivals, arrivals + horizon) - np.arange(len(arrivals))
     jobs = len(units) + int(ahead.max(initial=0))
@@ -48,6 +54,7 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options) -> Stat
         plan=np.zeros((len(units), horizon)),
         assumed=np.zeros((len(connectors), horizon), records.ASSUMED),
         report=np.zeros(len(connectors) + 1, records.REPORT),
+        envelope=envelope,
         slots=np.zeros(horizon, records.SLOT),
         ramps=np.zeros((horizon, RAMPS_PER_SLOT), records.RAMP),
         knots=np.zeros((2 * RAMPS_PER_SLOT + 2) * (horizon + 1), records.KNOT),
@@ -83,9 +90,11 @@ def _set_up(
     connector["horizon"] = min(steps.within(options.HORIZON), steps.count)
     connector["threshold"] = options.PRICE_THRESHOLD
     connector["limit_kw"] = connector["held_limit_kw"] = connector["planned_limit_kw"] = math.inf
-    connector["floor_kw"] = -math.inf
+    connector["floor_kw"] = connector["bid_floor_kw"] = -math.inf
     connector["stale"] = True
-    scenario.stations["max_kw"][scenario.stations["connector"] == index] *= options.CONCURRENCY
+    is_own = scenario.stations["connector"] == index
+    scenario.stations["max_kw"][is_own] *= options.CONCURRENCY
+    connector["station_kw"] = scenario.stations["max_kw"][is_own].max(initial=0.0)
 
     # A stay that begins within the horizon is planned to its end.
     reach = connector["horizon"] * (2 if connector["knows_vehicles"] else 1)

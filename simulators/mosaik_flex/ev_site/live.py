@@ -1,78 +1,106 @@
-"""Inputs from other simulators, written over the scenario's own values."""
+"""Inputs from other simulators, written over the scenarios' own values."""
+
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.ev_site.site import Site
+from mosaik_flex.ev_site.group import SiteGroup
 from mosaik_flex.ev_site.timeline import KNOWN_FROM
 
 _KWH_PER_MWH = 1000
 _COMPANIONS = {"load_kw": "expected_load_kw", **KNOWN_FROM}
+_NEVER = 2**40
+
+
+class _Override:
+    """One field of the timeline, for all connectors."""
+
+    def __init__(self, group: SiteGroup, field: str) -> None:
+        self._group, self._field = group, field
+        names = dict.fromkeys((field, _COMPANIONS.get(field, field)))
+        self._columns = [group.state.timeline[name] for name in names]
+        # One more step, as the bid for the next looks a whole horizon ahead.
+        self._reach = group.state.plan.shape[1] + 1
+        self._originals = [
+            c[:, group.step : group.step + self._reach].copy() for c in self._columns
+        ]
+        """The scenarios' values from this step on."""
+        self._since = np.full(len(group.owners), _NEVER)
+        self._renewed = np.zeros(len(group.owners), np.bool_)
+
+    def set(self, rows: Ints, values: Floats) -> None:
+        step, day = self._group.step, int(self._group.state.status["day_steps"][0])
+        self._since[rows] = since = np.minimum(self._since[rows], step)
+        self._renewed[rows] = True
+        column, *companions = self._columns
+        end = min(step + self._reach, column.shape[1])
+        given = min(step + values.shape[-1], end)
+        column[rows, step:given] = values[..., : given - step]
+        for first in range(given, end, day):
+            ahead = np.arange(first, min(first + day, end))
+            before = column[rows[:, np.newaxis], np.maximum(ahead - day, 0)]
+            repeats = ahead >= since[:, np.newaxis] + day
+            column[rows, first : first + len(ahead)] = np.where(repeats, before, values[..., -1:])
+        for companion in companions:
+            companion[rows, step:end] = column[rows, step:end] if self._field == "load_kw" else 0
+
+    def close_step(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Return the connectors whose field has changed, and those whose input goes on."""
+        step, has_changed, goes_on = self._group.step, self._since != _NEVER, self._renewed
+        stopped = np.flatnonzero(has_changed & ~goes_on)
+        self._since[stopped], self._renewed = _NEVER, np.zeros_like(goes_on)
+        end = step + self._reach
+        for number, (column, kept) in enumerate(zip(self._columns, self._originals, strict=True)):
+            column[stopped, step:end] = kept[stopped]
+            self._originals[number] = np.hstack((kept[:, 1:], column[:, end : end + 1]))
+        return has_changed, goes_on
 
 
 class Overrides:
     """An input stands for the horizon ahead. When it stops, the scenario's values return."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._timeline = timeline = site.state.timeline
-        self._columns = {name: timeline[name] for name in timeline.dtype.names or ()}
-        # One more step, as the bid for the next looks a whole horizon ahead.
-        self._reach = site.state.plan.shape[1] + 1
-        self._day = site.scenario.steps.within(24)
-        self._originals: dict[str, Floats] = {}
-        self._since: dict[tuple[str, int], int] = {}
-        self._renewed: set[tuple[str, int]] = set()
-        self._sells = site.state.connectors["sells"]
+    def __init__(self, group: SiteGroup) -> None:
+        self._group = group
+        self._fields: dict[str, _Override] = {}
+        self._always_sells = group.state.connectors["sells"].copy()
 
-    def set_values(self, field: str, index: int, values: Floats) -> None:
-        """Replace a field of one connector from this step on.
+    def set_values(self, field: str, connectors: Ints, values: Floats) -> None:
+        """Replace a field of those connectors from this step on, by one row or by one each.
 
         Beyond the given values, the input is expected to repeat the day before, or else to hold.
         """
-        step = self._site.step
-        if field not in self._originals:
-            names = (field, _COMPANIONS.get(field, field))
-            self._originals.update({name: self._columns[name].copy() for name in names})
-        since = self._since.setdefault((field, index), step)
-        self._renewed.add((field, index))
+        if field not in self._fields:
+            self._fields[field] = _Override(self._group, field)
+        self._fields[field].set(connectors, values)
 
-        row = self._columns[field][index]
-        end = min(step + self._reach, len(row))
-        given = min(step + len(values), end)
-        row[step:given] = values[: given - step]
-        if given < end:
-            row[given:end] = values[-1]
-            for first in range(max(given, since + self._day), end, self._day):
-                last = min(first + self._day, end)
-                row[first:last] = row[first - self._day : last - self._day]
-        if companion := _COMPANIONS.get(field):
-            self._columns[companion][index, step:end] = row[step:end] if field == "load_kw" else 0
+    def set_forecasts(self, forecasts: Sequence[Forecast | None], multipliers: Floats) -> None:
+        """Have each site with a forecast plan on the market's prices, which feed-in earns too."""
+        firsts, owners = self._group.spans["connector"], self._group.owners
+        messages = [forecast and forecast.message for forecast in forecasts]
+        # Sites on one market have the same forecast, so it is written once for each run of them.
+        ends = [n for n in range(1, len(messages)) if messages[n - 1 : n] != messages[n : n + 1]]
+        for first, end in zip([0, *ends], [*ends, len(messages)], strict=True):
+            if forecast := forecasts[first]:
+                rows = np.arange(firsts[first], firsts[end])
+                self.set_values("price", rows, forecast.price_eur_per_mwh / _KWH_PER_MWH)
+                # The cost is quadratic in the site's power, so one more kWh costs twice the slope.
+                factors = 2 * multipliers[owners[rows], np.newaxis] / _KWH_PER_MWH**2
+                self.set_values("price_slope", rows, forecast.slope_eur_per_mwh_per_mw * factors)
 
-    def set_forecast(self, forecast: Forecast, multiplier: float) -> None:
-        """Plan on the market's prices, which feed-in earns too."""
-        price = forecast.price_eur_per_mwh / _KWH_PER_MWH
-        if not len(price):
-            return
-        # The cost is quadratic in the site's own power, so one more kWh costs twice the slope.
-        slope = forecast.slope_eur_per_mwh_per_mw * (2 * multiplier / _KWH_PER_MWH**2)
-        slope = np.maximum(slope, 0.0)
-        for index in range(len(self._timeline)):
-            self.set_values("price", index, price)
-            self.set_values("price_slope", index, slope)
-        if not self._sells[0]:
-            self._sells[:] = self._site.state.connectors["stale"] = True
+    def close_step(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Withdraw the inputs that did not come again.
 
-    def close_step(self) -> set[str]:
-        """Withdraw the inputs that did not come again. Return the fields that have changed."""
-        changed = {field for field, _ in self._since}
-        for field, index in self._since.keys() - self._renewed:
-            del self._since[field, index]
-            ahead = (index, slice(self._site.step, self._site.step + self._reach))
-            for name in {field, _COMPANIONS.get(field, field)}:
-                self._columns[name][ahead] = self._originals[name][ahead]
+        Return for each site whether its prices have changed, and whether anything else has.
+        """
+        connectors = self._group.state.connectors
+        prices, others = np.zeros((2, len(connectors)), np.bool_)
+        for field, override in self._fields.items():
+            has_changed, goes_on = override.close_step()
+            (prices if field.startswith("price") else others)[has_changed] = True
             if field == "price_slope":
-                self._sells[index] = False
-        self._renewed.clear()
-        return changed
+                connectors["stale"] |= goes_on & ~connectors["sells"]
+                connectors["sells"] = goes_on | self._always_sells
+        return self._group.any_connector(prices), self._group.any_connector(others)

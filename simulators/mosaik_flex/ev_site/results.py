@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.ev_site.kernels.records import Records
+from mosaik_flex.ev_site.kernels.records import ARRIVAL, Records
 from mosaik_flex.ev_site.scenario import Scenario
 
 
@@ -47,6 +48,18 @@ class Trace:
 
 
 @dataclass(frozen=True)
+class Incident:
+    """A vehicle that left below its desired charge, or whose trip took more than it had."""
+
+    kind: Literal["missed_departure", "negative_soc"]
+    vehicle: str
+    time: datetime
+    soc: float
+    missing_kwh: float
+    """What its battery lacked of the desired charge, or of 0."""
+
+
+@dataclass(frozen=True)
 class Result:
     """What a run of a charging site gave. Powers are means over a step, positive when drawing.
 
@@ -72,6 +85,9 @@ class Result:
         `peak_load_window`.
     final_soc : dict
         The state of charge of each vehicle and battery at the end, from 0 to 1, by id.
+    incidents : list
+        Each missed departure and each arrival with a negative charge, in the order of time: its
+        `kind` ('missed_departure' or 'negative_soc'), `vehicle`, `time`, `soc` and `missing_kwh`.
     traces : dict
         With `trace=True`: the series `power_kw`, `soc` and `station` of each vehicle and battery.
     stations_kw : dict
@@ -89,6 +105,23 @@ class Result:
     final_soc: dict[str, float]
     traces: dict[str, Trace] = field(default_factory=dict)
     stations_kw: dict[str, Floats] = field(default_factory=dict)
+    incidents: list[Incident] = field(default_factory=list)
+
+
+def list_incidents(events: Records, end: int, scenario: Scenario) -> list[Incident]:
+    """Those before the step `end`."""
+    found = events[(events["lacking_kwh"] > 0) & (events["step"] < end)]
+    columns = found[["kind", "vehicle", "step", "found_soc", "lacking_kwh"]].tolist()
+    return [
+        Incident(
+            "negative_soc" if kind == ARRIVAL else "missed_departure",
+            scenario.names[vehicle],
+            scenario.steps.at(step * scenario.steps.step_s),
+            soc,
+            kwh,
+        )
+        for kind, vehicle, step, soc, kwh in columns
+    ]
 
 
 def connector_result(name: str, timesteps: Records, scenario: Scenario) -> ConnectorResult:

@@ -1,6 +1,6 @@
 """The charging site as a mosaik simulator."""
 
-import math
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,26 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.descriptor import Plot, Plugin
-from mosaik_flex.core.flexible import Delivery, FlexibleSimulator, Signals, flexible_model
+from mosaik_flex.core.envelope import EnvelopeReader
+from mosaik_flex.core.flexible import (
+    Delivery,
+    FlexibleSimulator,
+    Signals,
+    flexible_model,
+    present_limits,
+)
+from mosaik_flex.core.offers import Offers, OfferWriter
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import Entities
 from mosaik_flex.ev_site.billing import Bill, bill_run
 from mosaik_flex.ev_site.builders.study import STUDY_BUILDERS
 from mosaik_flex.ev_site.files import relocate
-from mosaik_flex.ev_site.kernels.records import NOWHERE
+from mosaik_flex.ev_site.group import KW_PER_MW, SiteGroup
+from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE
 from mosaik_flex.ev_site.live import Overrides
 from mosaik_flex.ev_site.parameters import SiteParameters
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.site import Site
-
-_KW_PER_MW = 1000
-
 
 P_NEEDED = Attribute("P_needed[MW]", "out", "MW", "The lowest next P that keeps all departures")
 MISSED = Attribute("missed_departures", "out", "", "Departures below the desired charge so far")
@@ -42,14 +48,13 @@ GENERATION = Attribute("generation[MW]", "in", "MW", "Likewise for local generat
 
 # Each live input, the field of the timeline that it replaces, and the factor between the two.
 _LIVE = {
-    PRICE: ("price", 1 / _KW_PER_MW),
-    TARGET: ("target_kw", _KW_PER_MW),
+    PRICE: ("price", 1 / KW_PER_MW),
+    TARGET: ("target_kw", KW_PER_MW),
     WINDOW: ("window", 1),
-    LOAD: ("load_kw", _KW_PER_MW),
-    GENERATION: ("generation_kw", _KW_PER_MW),
+    LOAD: ("load_kw", KW_PER_MW),
+    GENERATION: ("generation_kw", KW_PER_MW),
 }
 _LIVE_BY_NAME = {attribute.name: attribute for attribute in _LIVE}
-_PRICE_FIELDS = {"price", "price_slope"}
 _CONNECTOR_OUTPUTS = {
     attrs.P: "power_kw",
     attrs.BASELINE: "baseline_kw",
@@ -57,6 +62,7 @@ _CONNECTOR_OUTPUTS = {
     attrs.P_MAX: "highest_kw",
     P_NEEDED: "needed_kw",
 }
+_LIMITS = (attrs.P_LIMIT, attrs.P_FLOOR, attrs.LIMITS_AHEAD, attrs.FLOORS_AHEAD)
 SITE = flexible_model(
     "Site",
     SiteParameters,
@@ -65,61 +71,9 @@ SITE = flexible_model(
 CONNECTOR = Model(
     "Connector",
     (),
-    (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.P_LIMIT, attrs.P_FLOOR, *_LIVE),
+    (*_CONNECTOR_OUTPUTS, attrs.Q, attrs.PLAN, *_LIMITS, *_LIVE),
     public=False,
 )
-
-
-class _Member:
-    """A site in the simulator, with quick ways into its arrays."""
-
-    def __init__(self, site: Site, params: SiteParameters, first_connector: int) -> None:
-        state = site.state
-        self.site, self.params = site, params
-        self.overrides = Overrides(site)
-        self.connectors = slice(first_connector, first_connector + len(state.connectors))
-        self.status = state.status[0]
-        self.limits_kw, self.floors_kw = state.connectors["limit_kw"], state.connectors["floor_kw"]
-        self.held_limits_kw = state.connectors["held_limit_kw"]
-        self.planned_limits_kw = state.connectors["planned_limit_kw"]
-        ratings_kw = state.connectors["rating_kw"]
-        self.shares = (
-            ratings_kw / ratings_kw.sum() if ratings_kw.all() else np.ones(len(ratings_kw))
-        )
-        self.socs, self.places = state.units["end_soc"], state.units["end_station"]
-        self.capacities_kwh = state.units["capacity_kwh"].copy()
-        self.vehicles = len(site.scenario.components.vehicles)
-
-    def limit(self, site_kw: float, connectors_kw: Floats) -> bool:
-        """Set the grid operator's limits. Say if they, or those that plans expect, have changed."""
-        self.status["limit_kw"], self.limits_kw[:] = site_kw, connectors_kw
-        before = self.held_limits_kw.tolist(), self.planned_limits_kw.tolist()
-        np.minimum(connectors_kw, site_kw * self.shares, out=self.held_limits_kw)
-        held = self.held_limits_kw.tolist()
-        # A limit that moves answers the site's bids. Planning within it would hide what the site
-        # wants, and so keep its share small.
-        planned = [kw if kw == last else math.inf for kw, last in zip(held, before[0], strict=True)]
-        self.planned_limits_kw[:] = planned
-        return (held, planned) != before
-
-    def bills(self, result: Result) -> dict[str, Bill]:
-        sheet, terms = self.params.price_sheet, self.params.billing
-        if sheet is None and terms:
-            raise InputError("Site: billing: has no use without a price_sheet. Give one.")
-        return {} if sheet is None else bill_run(result, sheet, **terms or {})
-
-    def charge(self) -> tuple[int, float | None, float | None]:
-        """The vehicles plugged in, their state of charge, and that of the batteries."""
-        vehicles = self.vehicles
-        is_plugged = self.places[:vehicles] != NOWHERE
-        fleet = _mean(self.socs[:vehicles], self.capacities_kwh[:vehicles] * is_plugged)
-        batteries = _mean(self.socs[vehicles:], self.capacities_kwh[vehicles:])
-        return int(np.count_nonzero(is_plugged)), fleet, batteries
-
-
-def _mean(values: Floats, weights: Floats) -> float | None:
-    total = float(weights.sum())
-    return float(values @ weights) / total if total else None
 
 
 class Simulator(FlexibleSimulator):
@@ -129,9 +83,8 @@ class Simulator(FlexibleSimulator):
 
     def __init__(self) -> None:
         super().__init__()
-        self._members: list[_Member] = []
-        self._owners: list[int] = []
-        """For each connector, the index of its site."""
+        self._sites: list[Site] = []
+        self._params: list[SiteParameters] = []
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         if model != "Site":
@@ -141,118 +94,127 @@ class Simulator(FlexibleSimulator):
 
     def _add_site(self, params: SiteParameters) -> CreateResult:
         site = Site(params.scenario, params.strategy, params.options, self.clock)
-        member = _Member(site, params, len(self._owners))
         # This checks the price sheet before the run rather than after it.
-        member.bills(site.result())
+        _bills(site.result(), params)
         self.cover(Profile("scenario", site.state.timeline["cap_kw"][0]))
         connectors = site.scenario.components.grid_connectors
-        entity = self.register("Site", max_power_mw=site.most_flexible_kw() / _KW_PER_MW)
+        entity = self.register("Site", max_power_mw=site.most_flexible_kw() / KW_PER_MW)
         entity["children"] = [
-            self.register("Connector", name=name, rating_mw=connector.max_power / _KW_PER_MW)
+            self.register("Connector", name=name, rating_mw=connector.max_power / KW_PER_MW)
             for name, connector in connectors.items()
         ]
-        self._members.append(member)
-        self._owners += [len(self._members) - 1] * len(connectors)
+        self._sites.append(site)
+        self._params.append(params)
         return entity
 
     def begin(self) -> None:
-        for member in self._members:
-            member.site.run_to(0)
+        if self._sites:
+            self._group = group = SiteGroup(self._sites)
+            self._overrides = Overrides(group)
+            connectors = self.entities["Connector"]
+            self._connector_envelopes = EnvelopeReader(connectors, self.clock)
+            self._connector_offers = OfferWriter(
+                connectors, self.clock, lambda _, count: group.connector_offers(count)
+            )
+            group.advance(np.zeros(len(self._sites), np.bool_))
 
     def deliver(self, step: int, signals: Signals, inputs: InputData) -> Delivery:
-        sites, connectors = self.flexible, self.entities["Connector"]
-        limits_kw = connectors.numbers(inputs, attrs.P_LIMIT, math.inf) * _KW_PER_MW
-        floors_kw = connectors.numbers(inputs, attrs.P_FLOOR, -math.inf) * _KW_PER_MW
-        for index, member in enumerate(self._members):
-            award_kw = signals.award_mw[index] * _KW_PER_MW
-            member.status["award_kw"] = award_kw
-            member.status["floor_kw"] = signals.floor_mw[index] * _KW_PER_MW
-            member.floors_kw[:] = floors_kw[member.connectors]
-            limit_kw = signals.limit_mw[index] * _KW_PER_MW
-            has_new_limit = member.limit(limit_kw, limits_kw[member.connectors])
+        group, connectors = self._group, self.entities["Connector"]
+        ahead = self._connector_envelopes.read(step, inputs)
+        limits_mw, floors_mw = present_limits(connectors, inputs, ahead)
+        group.state.status["award_kw"] = signals.award_mw * KW_PER_MW
+        group.state.status["floor_kw"] = signals.floor_mw * KW_PER_MW
+        group.state.connectors["floor_kw"] = floors_mw * KW_PER_MW
+        renews = group.set_envelopes(signals.ahead, ahead)
+        renews |= group.set_limits(signals.limit_mw * KW_PER_MW, limits_mw * KW_PER_MW)
 
-            self._take_live(member, sites, index, inputs)
-            for place in range(member.connectors.start, member.connectors.stop):
-                self._take_live(member, connectors, place, inputs)
-            if forecast := signals.forecast[index]:
-                member.overrides.set_forecast(forecast, signals.multiplier[index])
-            changed = member.overrides.close_step()
-            # With an award, new prices cannot change this step's power.
-            renew = bool(changed if math.isnan(award_kw) else changed - _PRICE_FIELDS)
-            member.site.run_to(step + 1, renew or has_new_limit)
+        for entities in (self.flexible, connectors):
+            for index, eid in enumerate(entities.eids):
+                if eid in inputs and (names := _LIVE_BY_NAME.keys() & inputs[eid].keys()):
+                    self._take_live(entities, index, names, inputs)
+        self._overrides.set_forecasts(signals.forecast, signals.multiplier)
+        has_new_prices, has_new_inputs = self._overrides.close_step()
+        # With an award, new prices cannot change this step's power.
+        group.advance(renews | has_new_inputs | (has_new_prices & np.isnan(signals.award_mw)))
+        self._connector_offers.publish(step)
         return self._report()
 
+    def offer(self, step: int, count: int) -> Offers:
+        return self._group.site_offers(count)
+
     def _take_live(
-        self, member: _Member, entities: Entities, index: int, inputs: InputData
+        self, entities: Entities, index: int, names: set[str], inputs: InputData
     ) -> None:
-        eid = entities.eids[index]
-        names = inputs.get(eid, {}).keys() & _LIVE_BY_NAME.keys()
-        count = len(member.limits_kw)
-        is_site = entities is self.flexible
+        rows = np.array([index])
+        if entities is self.flexible:
+            rows = np.arange(*self._group.spans["connector"][index : index + 2])
         for name in names:
             attribute = _LIVE_BY_NAME[name]
             field, factor = _LIVE[attribute]
             values = entities.values_ahead(inputs, attribute, index)
             if values is None:
                 continue
-            if is_site and count > 1 and attribute.unit == "MW":
+            if len(rows) > 1 and attribute.unit == "MW":
                 raise InputError(
-                    f"{self.sid}.{eid}: has {count} connectors, so {name} is ambiguous. "
-                    "Connect it to one of the site's Connector children."
+                    f"{self.sid}.{entities.eids[index]}: has {len(rows)} connectors, so {name} is "
+                    "ambiguous. Connect it to one of the site's Connector children."
                 )
             values = (values != 0) * 1.0 if field == "window" else values * factor
-            for place in range(count) if is_site else [index - member.connectors.start]:
-                member.overrides.set_values(field, place, values)
+            self._overrides.set_values(field, rows, values)
 
     def _report(self) -> Delivery:
-        sites, connectors = self.flexible, self.entities["Connector"]
-        reports = [member.site.state.report for member in self._members]
-        fields = reports[0].dtype.names or ()
-        tables = [report.tolist() for report in reports]
-        by_site = dict(zip(fields, zip(*(rows[0] for rows in tables), strict=True), strict=True))
-        rest = (row for rows in tables for row in rows[1:])
-        by_connector = dict(zip(fields, zip(*rest, strict=True), strict=True))
-
+        group, sites, connectors = self._group, self.flexible, self.entities["Connector"]
+        by_site = group.state.report[group.site_rows]
+        by_connector = group.state.report[group.connector_rows]
         for attribute, field in _CONNECTOR_OUTPUTS.items():
-            connectors.publish(attribute, [kw / _KW_PER_MW for kw in by_connector[field]])
-        ratios = self.q_per_p.tolist()
-        powers = zip(connectors.outputs[attrs.P.name], self._owners, strict=True)
-        connectors.publish(attrs.Q, [mw * ratios[owner] for mw, owner in powers])
+            connectors.publish(attribute, by_connector[field] / KW_PER_MW)
+        ratios = self.q_per_p[group.owners]
+        connectors.publish(attrs.Q, by_connector["power_kw"] / KW_PER_MW * ratios)
 
-        sites.publish(P_NEEDED, [kw / _KW_PER_MW for kw in by_site["needed_kw"]])
-        sites.publish(MISSED, list(by_site["missed"]))
-        sites.publish(MISSING, list(by_site["missing_kwh"]))
-        charges = zip(*(member.charge() for member in self._members), strict=True)
-        for attribute, values in zip((CONNECTED, VEHICLE_SOC, BATTERY_SOC), charges, strict=True):
-            sites.publish(attribute, list(values))
-        socs = [zip(m.site.scenario.names, m.socs.tolist(), strict=True) for m in self._members]
-        sites.publish(SOC, list(map(dict, socs)))
+        sites.publish(P_NEEDED, by_site["needed_kw"] / KW_PER_MW)
+        sites.publish(MISSED, by_site["missed"])
+        sites.publish(MISSING, by_site["missing_kwh"])
+        sites.defer(CONNECTED, lambda: group.connected_vehicles().tolist())
+        sites.defer(VEHICLE_SOC, lambda: group.mean_soc(of_batteries=False))
+        sites.defer(BATTERY_SOC, lambda: group.mean_soc(of_batteries=True))
+        sites.defer(SOC, lambda: [site.socs() for site in self._sites])
         keys = ("power_kw", "baseline_kw", "planned_kw", "lowest_kw", "highest_kw", "bid_kw")
-        return Delivery(*np.array([by_site[key] for key in keys]) / _KW_PER_MW)
+        return Delivery(*(by_site[key] / KW_PER_MW for key in keys))
 
     def summary(self) -> dict[str, dict[str, Any]]:
         figures: dict[str, dict[str, Any]] = {}
-        connector_eids = self.entities["Connector"].eids
-        for eid, member in zip(self.flexible.eids, self._members, strict=True):
-            result = member.site.result()
-            step_h, bills = result.step_s / 3600, member.bills(result)
+        children = iter(self.entities["Connector"].eids)
+        for eid, site, params in zip(self.flexible.eids, self._sites, self._params, strict=True):
+            result = site.result()
+            step_h, bills = result.step_s / 3600, _bills(result, params)
+            incidents = [asdict(x) | {"time": x.time.isoformat()} for x in result.incidents]
             figures[eid] = _energy_figures(result.power_kw, step_h) | {
                 "departures": result.departures,
                 "missed_departures": result.missed_departures,
                 "missing_kwh": result.missing_kwh,
+                "negative_soc_arrivals": sum(x["kind"] == "negative_soc" for x in incidents),
+                "overloaded_steps": 0,
+                "incidents": incidents,
             }
-            children = zip(
-                connector_eids[member.connectors], result.connectors.items(), strict=True
-            )
-            for child, (name, connector) in children:
-                figures[child] = {"name": name} | _energy_figures(connector.power_kw, step_h)
-                figures[child]["curtailed_kwh"] = float(connector.curtailed_kw.sum() * step_h)
+            for name, connector in result.connectors.items():
+                own = {"name": name} | _energy_figures(connector.power_kw, step_h)
+                figures[next(children)] = own
+                own["curtailed_kwh"] = float(connector.curtailed_kw.sum() * step_h)
+                is_overloaded = connector.power_kw > connector.max_kw + KW_TOLERANCE
+                figures[eid]["overloaded_steps"] += int(is_overloaded.sum())
                 if name in bills:
-                    figures[child]["bill"] = dict(bills[name])
+                    own["bill"] = dict(bills[name])
             if bills:
                 total = sum(bill.total_costs_per_year for bill in bills.values())
                 figures[eid]["bill_per_year_eur"] = total
         return figures
+
+
+def _bills(result: Result, params: SiteParameters) -> dict[str, Bill]:
+    sheet, terms = params.price_sheet, params.billing
+    if sheet is None and terms:
+        raise InputError("Site: billing: has no use without a price_sheet. Give one.")
+    return {} if sheet is None else bill_run(result, sheet, **terms or {})
 
 
 def _energy_figures(power_kw: Floats, step_h: float) -> dict[str, Any]:
@@ -273,6 +235,7 @@ PLUGIN = Plugin(
     },
     key_figures={
         "missed_departures": "Missed departures",
+        "negative_soc_arrivals": "Trips that took more than the vehicle had",
         "bill_per_year_eur": "Bills of EV sites for a year",
     },
     relocate=relocate,

@@ -10,8 +10,9 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.assembly import assemble
 from mosaik_flex.ev_site.kernels import records
 from mosaik_flex.ev_site.kernels.step import advance, find_bands
+from mosaik_flex.ev_site.packing import spans_of
 from mosaik_flex.ev_site.parameters import Options
-from mosaik_flex.ev_site.results import Result, connector_result
+from mosaik_flex.ev_site.results import Result, connector_result, list_incidents
 from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
 from mosaik_flex.ev_site.strategies.custom import Strategy, consult, find_strategy
 
@@ -29,28 +30,39 @@ class Site:
         clock: Clock | None = None,
     ) -> None:
         checked = Options.parse(options or {}, "options")
-        self._own_strategy = find_strategy(strategy)
-        self.strategy = "custom" if self._own_strategy else str(strategy)
+        self.own_strategy = find_strategy(strategy)
+        self.strategy = "custom" if self.own_strategy else str(strategy)
         self.scenario = read_scenario(scenario, clock)
-        self.state = assemble(self.scenario, None if self._own_strategy else self.strategy, checked)
+        name = None if self.own_strategy else self.strategy
+        self.state = assemble(self.scenario, name, checked, is_coupled=clock is not None)
         self.step = -1
         """The next step to deliver. -1 until the first is prepared."""
-        self._is_coupled = clock is not None
-        self._status = self.state.status[0]
+        self._spans = spans_of([self.state])
         if not checked.ALLOW_NEGATIVE_SOC:
             self._refuse_long_trips()
 
-    def run_to(self, end: int, renew: bool = False) -> None:
-        """Deliver the steps before `end`. With `renew`, the next one's inputs have changed."""
-        if self._own_strategy is None:
-            self._advance(end, renew)
-            return
-        if renew:
-            self._advance(self.step, True)
-            self._consult(self._own_strategy)
-        while self.step < end:
-            self._advance(self.step + 1, False)
-            self._consult(self._own_strategy)
+    def run_to(self, end: int) -> None:
+        """Deliver the steps before `end`."""
+        for stop in range(self.step + 1, end + 1) if self.own_strategy else [end]:
+            advance(self.state, self._spans, self.step, stop)
+            self.step = stop
+            status = self.state.status[0]
+            # A fault in the prepared step is none of a run that ends before it.
+            if status["fault"] != records.NO_FAULT and status["fault_step"] < stop:
+                raise InputError(self._describe_fault())
+            self.consult()
+
+    def renew(self) -> None:
+        """Make the requests for the next step anew, as its inputs have changed."""
+        self.state.status["renews"] = True
+        advance(self.state, self._spans, self.step, self.step)
+        self.consult()
+
+    def consult(self) -> None:
+        """Have the user's own strategy, if there is one, request power for the next step."""
+        if self.own_strategy and self.step < self.scenario.steps.count:
+            consult(self.own_strategy, self.scenario, self.state, self.step)
+            find_bands(self.state, self.step)
 
     def most_flexible_kw(self) -> float:
         """The power of all stations and batteries, as far as their connectors carry it."""
@@ -61,12 +73,17 @@ class Site:
         installed_kw = np.bincount(owners, powers_kw, len(state.connectors))
         return float(np.minimum(installed_kw, state.connectors["rating_kw"]).sum())
 
+    def socs(self) -> dict[str, float]:
+        """Of each vehicle and battery, after the last delivered step."""
+        socs = self.state.units["end_soc" if self.step > 0 else "soc"].tolist()
+        return dict(zip(self.scenario.names, socs, strict=True))
+
     def result(self) -> Result:
         """What the steps so far have given."""
         scenario, report = self.scenario, self.state.report[0]
         timesteps = self.state.timeline[:, : max(self.step, 0)]
         rows = zip(scenario.components.grid_connectors, timesteps, strict=True)
-        socs = self.state.units["end_soc" if self.step > 0 else "soc"].tolist()
+
         return Result(
             strategy=self.strategy,
             start=scenario.steps.start,
@@ -76,25 +93,15 @@ class Site:
             missed_departures=int(report["missed"]),
             missing_kwh=float(report["missing_kwh"]),
             connectors={name: connector_result(name, row, scenario) for name, row in rows},
-            final_soc=dict(zip(scenario.names, socs, strict=True)),
+            incidents=list_incidents(self.state.events, self.step, scenario),
+            final_soc=self.socs(),
         )
 
-    def _advance(self, end: int, renew: bool) -> None:
-        advance(self.state, self.step, end, renew, self._is_coupled)
-        self.step = end
-        # A fault in the prepared step is none of a run that ends before it.
-        if self._status["fault"] != records.NO_FAULT and self._status["fault_step"] < end:
-            raise InputError(self._describe_fault())
-
-    def _consult(self, strategy: Strategy) -> None:
-        if self.step < self.scenario.steps.count:
-            consult(strategy, self.scenario, self.state, self.step)
-            find_bands(self.state, self.step)
-
     def _describe_fault(self) -> str:
-        step, index = int(self._status["fault_step"]), int(self._status["fault_index"])
-        when, value = self.scenario.steps.label(step), self._status["fault_value"]
-        if self._status["fault"] == records.EMPTY_VEHICLE:
+        status = self.state.status[0]
+        step, index = int(status["fault_step"]), int(status["fault_index"])
+        when, value = self.scenario.steps.label(step), status["fault_value"]
+        if status["fault"] == records.EMPTY_VEHICLE:
             return (
                 f"vehicle {self.scenario.names[index]!r} at {when}: its trip took more than it had "
                 f"charged, so its state of charge is {value:.3f}. {_ALLOW}"
@@ -109,7 +116,7 @@ class Site:
 
     def _refuse_long_trips(self) -> None:
         events, steps = self.scenario.events, self.scenario.steps
-        is_too_long = events["trip_soc"] < -1 - self._status["tolerance"]
+        is_too_long = events["trip_soc"] < -1 - self.state.status["tolerance"]
         for event in events[is_too_long & (events["step"] < steps.count)][:1]:
             raise InputError(
                 f"vehicle {self.scenario.names[event['vehicle']]!r} at "

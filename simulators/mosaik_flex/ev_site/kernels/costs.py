@@ -4,6 +4,8 @@ A strategy states its goal as the cost of one more kWh in each slot. Costs of ve
 act as ranks: a smaller one only breaks the ties of a larger one.
 """
 
+import math
+
 from mosaik_flex.ev_site.kernels.records import Record, State, kernel
 
 TIE = 1e-4
@@ -15,13 +17,26 @@ PENALTY = 4 / CAP_MARGIN
 
 
 @kernel
-def clear_costs(state: State, connector: Record, count: int) -> None:
+def clear_costs(state: State, connector: Record, count: int, jobs: int) -> None:
+    """Leave only the penalties that keep a plan within its limits."""
+    # Only a job that shares the envelope with no other can take it as a hard bound.
+    is_alone = jobs == 1 and len(state.connectors) == 1
     for ahead in range(count):
         slot = state.slots[ahead]
         slot.kink_kw = slot.low = slot.low_slope = slot.high = slot.high_slope = 0.0
-        slot.soft_cap_kw = slot.cap_kw - CAP_MARGIN * slot.feed_cap_kw
+        margin_kw = CAP_MARGIN * slot.feed_cap_kw
+        slot.soft_cap_kw = min(slot.feed_cap_kw, connector.planned_limit_kw) - margin_kw
         if ahead > 0:
             slot.soft_cap_kw -= connector.load_error_kw
+        slot.hard_room_kw = math.inf
+        if slot.limit_kw < slot.base_kw:
+            slot.soft_cap_kw = min(slot.soft_cap_kw, slot.limit_kw - margin_kw)
+        elif not is_alone:
+            slot.soft_cap_kw = min(slot.soft_cap_kw, max(slot.limit_kw - margin_kw, slot.base_kw))
+        if is_alone:
+            slot.hard_room_kw = max(slot.limit_kw - slot.base_kw, 0.0)
+        floor_kw = slot.floor_kw + (margin_kw if slot.floor_kw > slot.base_kw else 0.0)
+        slot.soft_floor_kw = min(floor_kw, slot.soft_cap_kw)
 
 
 @kernel

@@ -18,19 +18,22 @@ from mosaik_flex.ev_site.kernels.vehicles import known_departure, self_discharge
 
 
 @kernel
-def list_jobs(state: State, index: int, step: int, count: int) -> int:
-    """Fill `jobs` and `stays` for the next `count` slots, and return the number of jobs."""
+def list_jobs(state: State, index: int, step: int, count: int, sees_to: int) -> int:
+    """Fill `jobs` and `stays` for the next `count` slots, and return the number of jobs.
+
+    Events up to the step `sees_to` are known even if they are not announced.
+    """
     connector = state.connectors[index]
-    sees_to = step + connector.horizon if connector.knows_vehicles else step
+    allows_v2g = connector.plans_v2g or connector.has_envelope
     jobs = stays = 0
     for member in range(len(state.units)):
         unit = state.units[member]
         soc, desired, following = unit.soc, unit.desired_soc, unit.next_event
         is_plugged, is_open = unit.connector != NOWHERE, False
         is_here = unit.connector == index and (unit.is_battery or unit.admitted)
-        first, station_kw, trip = 0, unit.station_kw, 0.0
+        first, station_kw, min_kw, trip = 0, unit.station_kw, unit.min_kw, 0.0
         leaves = count if unit.is_battery else unit.deadline - step if is_plugged else 0
-        discharges = unit.is_battery or (connector.plans_v2g and unit.least_kw < 0)
+        discharges = unit.is_battery or (allows_v2g and unit.least_kw < 0)
         while stays < len(state.stays):
             if is_here:
                 if not is_open:
@@ -39,11 +42,14 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
                     jobs, trip = jobs + 1, 0.0
                 job, stay = state.jobs[jobs - 1], state.stays[stays]
                 stay.first, stay.end = first, min(leaves, count)
-                stay.station_kw, stay.discharges = station_kw, discharges
+                stay.station_kw = station_kw if station_kw >= min_kw else 0.0
+                stay.min_kw, stay.discharges = min_kw, discharges
+                stay.leaves, stay.desired_soc = leaves, desired
+                job.trades = unit.is_battery or connector.plans_v2g
                 stay.trip_kwh = trip * unit.capacity_kwh
                 stays += 1
                 job.end, job.end_stay = stay.end, stays
-                _bound(state, job, stay, soc, desired, leaves)
+                _bound(state, job, stay, soc)
                 is_open, is_here, trip = True, False, 0.0
             if following == NOWHERE:
                 break
@@ -67,15 +73,15 @@ def list_jobs(state: State, index: int, step: int, count: int) -> int:
                     is_here = station.connector == index and first < min(ends, count)
                     is_open = is_open and is_here
                     leaves, station_kw, discharges = max(ends, leaves), station.max_kw, False
+                    min_kw = max(station.min_kw, unit.own_min_kw)
     return jobs
 
 
 @kernel
-def _bound(
-    state: State, job: Record, stay: Record, soc: float, desired: float, leaves: int
-) -> None:
+def _bound(state: State, job: Record, stay: Record, soc: float) -> None:
     """Set what a stay that is expected to begin at `soc` must hold, and what it loses."""
     unit, step_h = state.units[job.unit], state.status[0].step_h
+    desired, leaves = stay.desired_soc, stay.leaves
     job.gain_h, job.loss_h = step_h * unit.efficiency, step_h / unit.efficiency
     job.most_kwh = (1 - job.soc) * unit.capacity_kwh
     fullest = max(soc, desired)

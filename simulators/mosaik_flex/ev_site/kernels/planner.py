@@ -2,7 +2,7 @@
 
 import math
 
-from mosaik_flex.ev_site.kernels.costs import clear_costs
+from mosaik_flex.ev_site.kernels.costs import CAP_MARGIN, clear_costs
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, soc_change
 from mosaik_flex.ev_site.kernels.jobs import list_jobs
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum
@@ -14,6 +14,8 @@ from mosaik_flex.ev_site.kernels.strategies import (
     flex_window,
     peak_load_window,
     peak_shaving,
+    rules,
+    schedule,
 )
 
 _ROUNDS = 3
@@ -24,19 +26,31 @@ _REPLAN_TOLERANCE = 1e-6
 
 
 @kernel
-def request_by_plan(state: State, index: int, step: int, count: int) -> None:
-    """Ask for what the plan says, after planning anew if that is due. Follows `look_ahead`."""
+def update_plan(state: State, index: int, step: int, count: int) -> bool:
+    """Plan anew if that is due, and say if it was. After `look_ahead`."""
     connector = state.connectors[index]
     is_due = step - connector.planned_at >= min(state.status[0].replan_steps, connector.horizon)
-    if (
-        _outlook_changed(state, index, step, count)
-        or is_due
-        or connector.stale
-        or connector.has_arrival
-    ):
-        _replan(state, index, step, count)
-        connector.planned_at = step
-        connector.stale = connector.has_arrival = False
+    is_due |= connector.stale or connector.has_arrival
+    is_due |= _outlook_changed(state, index, step, count)
+    if not (is_due or (connector.has_envelope and _envelope_moved(state, index, step, count))):
+        return False
+    _replan(state, index, step, count)
+    connector.planned_at = step
+    connector.stale = connector.has_arrival = connector.is_held = False
+    column, width = step % state.plan.shape[1], state.plan.shape[1]
+    for ahead in range(count):
+        slot, assumed = state.slots[ahead], state.assumed[index, column]
+        assumed.limit_kw, assumed.floor_kw = slot.limit_kw, slot.floor_kw
+        assumed.flexible_kw = slot.total_kw - slot.base_kw
+        margin_kw = 2 * CAP_MARGIN * slot.feed_cap_kw
+        if not slot.floor_kw + margin_kw < slot.total_kw < slot.limit_kw - margin_kw:
+            connector.is_held = True
+        column = column + 1 if column + 1 < width else 0
+    return True
+
+
+@kernel
+def request_by_plan(state: State, connector: Record, step: int) -> None:
     column = step % state.plan.shape[1]
     for place in range(connector.first, connector.end):
         member = state.members[place]
@@ -54,23 +68,43 @@ def _outlook_changed(state: State, index: int, step: int, count: int) -> bool:
     has_changed = False
     for ahead in range(count):
         slot, assumed = state.slots[ahead], state.assumed[index, column]
+        cap_kw = min(slot.feed_cap_kw, connector.planned_limit_kw)
         if ahead < planned and (
             abs(slot.base_kw - assumed.base_kw) > _REPLAN_TOLERANCE
-            or abs(slot.cap_kw - assumed.cap_kw) > _REPLAN_TOLERANCE
+            or abs(cap_kw - assumed.cap_kw) > _REPLAN_TOLERANCE
             or abs(slot.price - assumed.price) > _REPLAN_TOLERANCE
             or (slot.window == 1) != (assumed.window == 1)
         ):
             has_changed = True
-        assumed.base_kw, assumed.cap_kw = slot.base_kw, slot.cap_kw
+        assumed.base_kw, assumed.cap_kw = slot.base_kw, cap_kw
         assumed.price, assumed.window = slot.price, slot.window
         column = column + 1 if column + 1 < width else 0
     return has_changed
 
 
 @kernel
+def _envelope_moved(state: State, index: int, step: int, count: int) -> bool:
+    """Whether the plan breaks a new bound, or one that held it back has moved materially."""
+    connector = state.connectors[index]
+    for ahead in range(min(count, connector.planned_at + connector.reach - step)):
+        slot = state.slots[ahead]
+        assumed = state.assumed[index, (step + ahead) % state.plan.shape[1]]
+        total_kw, margin_kw = slot.base_kw + assumed.flexible_kw, 2 * CAP_MARGIN * slot.feed_cap_kw
+        for new_kw, old_kw, kw in (
+            (slot.limit_kw, assumed.limit_kw, total_kw),
+            (-slot.floor_kw, -assumed.floor_kw, -total_kw),
+        ):
+            if new_kw < min(kw, old_kw) - _REPLAN_TOLERANCE:
+                return True
+            if kw > old_kw - margin_kw and new_kw > old_kw + margin_kw:
+                return True
+    return False
+
+
+@kernel
 def _set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
     method = state.connectors[index].method
-    clear_costs(state, state.connectors[index], count)
+    clear_costs(state, state.connectors[index], count, jobs)
     if method == Method.BALANCED_MARKET:
         balanced_market.set_costs(state, index, step, count, jobs)
     elif method == Method.PEAK_SHAVING:
@@ -79,12 +113,17 @@ def _set_costs(state: State, index: int, step: int, count: int, jobs: int) -> No
         peak_load_window.set_costs(state, index, step, count, jobs)
     elif method == Method.FLEX_WINDOW:
         flex_window.set_costs(state, index, step, count, jobs)
+    elif method == Method.SCHEDULE:
+        schedule.set_costs(state, index, step, count, jobs)
+    else:
+        rules.set_costs(state, index, step, count, jobs)
 
 
 @kernel
 def _replan(state: State, index: int, step: int, count: int) -> None:
     connector, width = state.connectors[index], state.plan.shape[1]
-    jobs = list_jobs(state, index, step, count)
+    sees_to = step + connector.horizon if connector.knows_vehicles else step
+    jobs = list_jobs(state, index, step, count, sees_to)
     _set_costs(state, index, step, count, jobs)
     # These serve vehicles in an order, which a newcomer upsets.
     afresh = connector.has_arrival and connector.is_greedy
@@ -138,10 +177,13 @@ def _best_response(state: State, job: Record, step: int) -> float:
         stay = state.stays[number]
         for ahead in range(stay.first, stay.end):
             slot = state.slots[ahead]
-            slot.most_kw, slot.least_kwh = stay.station_kw, stay.least_kwh
-            slot.drain_kwh = stay.drain_kwh
+            slot.most_kw = min(stay.station_kw, slot.hard_room_kw)
+            slot.least_kwh, slot.drain_kwh = stay.least_kwh, stay.drain_kwh
             if stay.discharges:
-                slot.least_kw = max(min(-slot.feed_cap_kw - slot.others_kw, 0.0), -stay.station_kw)
+                floor_kw = max(-slot.feed_cap_kw, slot.floor_kw)
+                if not job.trades:
+                    floor_kw = slot.soft_cap_kw if slot.limit_kw < slot.base_kw else math.inf
+                slot.least_kw = max(min(floor_kw - slot.others_kw, 0.0), -stay.station_kw)
         state.slots[stay.first].drain_kwh += stay.trip_kwh
         state.slots[stay.end - 1].least_kwh = max(stay.least_kwh, stay.final_kwh)
 

@@ -94,10 +94,14 @@ EVENT = _layout(
     before_start=bool,
     desired_soc=float,
     trip_soc=float,
+    # Once it has acted, if the vehicle left below its desired charge or arrived below 0.
+    found_soc=float,
+    lacking_kwh=float,
 )
 
 CONNECTOR = _layout(
     rating_kw=float,
+    station_kw=float,  # Of its strongest station.
     # The traits of its strategy.
     method=int,
     plans=bool,
@@ -105,6 +109,7 @@ CONNECTOR = _layout(
     smallest_need_first=bool,
     is_individual=bool,
     plans_v2g=bool,
+    goes_by_price=bool,
     peak_in_windows=bool,
     knows_signals=bool,
     knows_vehicles=bool,
@@ -125,16 +130,19 @@ CONNECTOR = _layout(
     floor_kw=float,
     held_limit_kw=float,  # What the grid operator allows now. Departures count on no more.
     planned_limit_kw=float,  # What plans expect it to allow.
+    has_envelope=bool,  # Its own, or the site's.
     sells=bool,
     # The plan.
     stale=bool,
     has_arrival=bool,
+    is_held=bool,  # The envelope binds it.
     planned_at=int,
     peak_kw=float,
     # The band of the step that is about to be delivered, with the baseline.
     base_kw=float,
     lowest_kw=float,
     needed_kw=float,  # Of the units alone.
+    bid_floor_kw=float,  # The least that they bid under an envelope.
     steady_kw=float,  # The lowest limit on P that could last.
     due_kw=float,  # The lowest P for the departures, if the present limit lasts.
     kept_kw=float,
@@ -168,8 +176,11 @@ TIMESTEP = _layout(
 SLOT = _layout(
     # One step of the horizon, as far as it is known.
     base_kw=float,
-    cap_kw=float,
-    feed_cap_kw=float,
+    feed_cap_kw=float,  # The connector's own limit, in both directions.
+    limit_kw=float,  # From the envelope, like the next.
+    floor_kw=float,
+    cap_kw=float,  # The lowest of all limits that plans expect.
+    room_kw=float,  # For the vehicles, with what the batteries plan to give.
     price=float,
     target_kw=float,
     window=float,
@@ -179,7 +190,9 @@ SLOT = _layout(
     low_slope=float,
     high=float,
     high_slope=float,
-    soft_cap_kw=float,
+    soft_cap_kw=float,  # Beyond these two, a penalty applies.
+    soft_floor_kw=float,
+    hard_room_kw=float,  # No job may take more.
     total_kw=float,
     due_kw=float,
     open_steps=float,  # Up to here, in which the schedule leaves room to charge.
@@ -197,13 +210,26 @@ SLOT = _layout(
 
 RAMP = _layout(start=float, end=float, kw=float)
 KNOT = _layout(value=float, bend=float)
-ASSUMED = _layout(base_kw=float, cap_kw=float, price=float, window=float)
+ASSUMED = _layout(
+    # One step of a connector's plan.
+    base_kw=float,
+    cap_kw=float,
+    price=float,
+    window=float,
+    limit_kw=float,
+    floor_kw=float,
+    flexible_kw=float,
+)
+BOUNDS = _layout(limit_kw=float, floor_kw=float)
 
 STAY = _layout(
     # Slots in which a unit is plugged in. Energies count from the start of its job.
     first=int,
     end=int,
+    leaves=int,  # May lie beyond the slots.
+    desired_soc=float,
     station_kw=float,
+    min_kw=float,
     discharges=bool,
     trip_kwh=float,  # Spent since the stay before.
     drain_kwh=float,  # In each slot.
@@ -214,6 +240,7 @@ STAY = _layout(
 JOB = _layout(
     # A unit's stays at one connector, with no other stay between them.
     unit=int,
+    trades=bool,  # Otherwise it discharges only for the envelope.
     first_stay=int,
     end_stay=int,
     first=int,
@@ -230,7 +257,12 @@ JOB = _layout(
 )
 
 STATUS = _layout(
+    steps=int,
     step_h=float,
+    is_coupled=bool,
+    tells_plan=bool,
+    renews=bool,  # The inputs of the prepared step have changed.
+    envelope_step=int,
     replan_steps=int,
     day_steps=int,
     allows_negative=bool,
@@ -263,6 +295,18 @@ REPORT = _layout(
     departures=int,
 )
 
+SPAN = _layout(
+    # Where a site's rows begin, in arrays that hold several sites.
+    site=int,
+    unit=int,
+    vehicle=int,
+    station=int,
+    connector=int,
+    event=int,
+    point=int,
+    entity=int,  # The site and its connectors.
+)
+
 
 class State(NamedTuple):
     status: Records
@@ -282,6 +326,8 @@ class State(NamedTuple):
     assumed: Records
     """What each connector's plan rests on, laid out like `plan`."""
     report: Records
+    envelope: Records
+    """By the rows of `report`, and by step from `envelope_step` on."""
     # The workspace.
     slots: Records
     ramps: Records
@@ -290,3 +336,31 @@ class State(NamedTuple):
     jobs: Records
     order: Ints
     keys: Floats
+
+
+@kernel
+def site_state(sites: State, spans: Records, number: int) -> State:
+    """One site of several, as views. All share the workspace."""
+    first, end = spans[number], spans[number + 1]
+    return State(
+        sites.status[first.site : end.site],
+        sites.units[first.unit : end.unit],
+        sites.stations[first.station : end.station],
+        sites.connectors[first.connector : end.connector],
+        sites.events[first.event : end.event],
+        sites.timeline[first.connector : end.connector],
+        sites.points[first.point : end.point],
+        sites.members[first.unit : end.unit],
+        sites.schedules[first.vehicle : end.vehicle],
+        sites.plan[first.unit : end.unit],
+        sites.assumed[first.connector : end.connector],
+        sites.report[first.entity : end.entity],
+        sites.envelope[first.entity : end.entity],
+        sites.slots,
+        sites.ramps,
+        sites.knots,
+        sites.stays,
+        sites.jobs,
+        sites.order,
+        sites.keys,
+    )

@@ -10,7 +10,7 @@ import math
 
 from mosaik_flex.ev_site.kernels.records import Record, Records, kernel, kernel_for_python
 
-RAMPS_PER_SLOT = 4
+RAMPS_PER_SLOT = 5
 _NARROWEST_KW = 1e-7
 
 
@@ -22,7 +22,8 @@ def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
     cost = slot.low + slot.low_slope * beyond_kw
     if is_high:
         cost = slot.high + slot.high_slope * beyond_kw
-    return cost + job.smoothing * kw + job.penalty * max(total_kw - slot.soft_cap_kw, 0.0)
+    outside_kw = max(total_kw - slot.soft_cap_kw, 0.0) + min(total_kw - slot.soft_floor_kw, 0.0)
+    return cost + job.smoothing * kw + job.penalty * outside_kw
 
 
 @kernel
@@ -57,11 +58,12 @@ def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -
 def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
     kink_kw = slot.kink_kw - slot.others_kw
     cap_kw = slot.soft_cap_kw - slot.others_kw
+    floor_kw = slot.soft_floor_kw - slot.others_kw
     slot.ramps = 0
     kw = slot.least_kw
     while kw < slot.most_kw:
         next_kw = slot.most_kw
-        for corner_kw in (0.0, kink_kw, cap_kw):
+        for corner_kw in (0.0, kink_kw, cap_kw, floor_kw):
             if kw < corner_kw < next_kw:
                 next_kw = corner_kw
         is_high, charging = kw >= kink_kw, kw >= 0

@@ -46,8 +46,10 @@ def apply_events(state: State, step: int) -> None:
             elif was_plugged:
                 status.departures += 1
                 if unit.soc < unit.desired_soc - status.tolerance:
+                    event.found_soc = unit.soc
+                    event.lacking_kwh = (unit.desired_soc - unit.soc) * unit.capacity_kwh
                     status.missed += 1
-                    status.missing_kwh += (unit.desired_soc - unit.soc) * unit.capacity_kwh
+                    status.missing_kwh += event.lacking_kwh
             unit.station = NOWHERE
             unit.departure = UNKNOWN
             unit.admitted = False
@@ -55,6 +57,7 @@ def apply_events(state: State, step: int) -> None:
             unit.soc = min(unit.soc + unit.trip_soc, 1.0)
             unit.trip_soc = 0.0
             if unit.soc < -status.tolerance:
+                event.found_soc, event.lacking_kwh = unit.soc, -unit.soc * unit.capacity_kwh
                 if status.resets_negative and status.allows_negative:
                     unit.soc = 0.0
                 elif not status.allows_negative and status.fault == NO_FAULT:

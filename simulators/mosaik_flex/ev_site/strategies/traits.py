@@ -19,6 +19,7 @@ class Traits(NamedTuple):
     is_individual: bool = False
     """Each vehicle has a schedule of its own."""
     plans_v2g: bool = False
+    goes_by_price: bool = False
     peak_in_windows: bool = False
     """Only the peak load windows count for its peak."""
     knows_signals: bool = False
@@ -33,7 +34,9 @@ _FORESEEING = {"plans": True, "knows_signals": True}
 _ROWS: dict[tuple[str, str | None], Traits] = {
     ("greedy", None): Traits(Method.RULE, is_greedy=True),
     ("balanced", None): Traits(Method.RULE),
-    ("balanced_market", None): Traits(Method.BALANCED_MARKET, plans_v2g=True, **_FORESEEING),
+    ("balanced_market", None): Traits(
+        Method.BALANCED_MARKET, plans_v2g=True, goes_by_price=True, **_FORESEEING
+    ),
     ("schedule", "collective"): Traits(Method.SCHEDULE),
     ("schedule", "individual"): Traits(Method.SCHEDULE, is_individual=True),
     ("peak_shaving", None): Traits(Method.PEAK_SHAVING, knows_vehicles=True, **_FORESEEING),

@@ -4,10 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_flex.ev_site.kernels.costs import PENALTY, TIE, weigh_job
 from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.limits import top_up
 from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
+
+_WAITING = 0.05
 
 
 @kernel
@@ -59,6 +62,22 @@ def request_by_rule(state: State, connector: Record, timestep: Record, step: int
             unit.request_kw = -load_kw if load_kw > 0 else _setting_kw(unit, -load_kw)
         unit.request_kw = min(max(unit.request_kw, unit.least_kw), unit.most_kw)
         load_kw += unit.request_kw
+
+
+@kernel
+def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
+    """For the plan that comes nearest to the rule, which stands in for it under an envelope."""
+    connector = state.connectors[index]
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        # Surplus is free. A battery values its charge below what the grid's costs.
+        slot.high = 1 + connector.is_greedy * _WAITING * ahead / count
+        if slot.price <= connector.threshold:
+            slot.low = slot.high = slot.high - 2
+    penalty = PENALTY / max(connector.rating_kw, 1.0)
+    for number in range(jobs):
+        job = state.jobs[number]
+        weigh_job(state, job, TIE, penalty, 0.2 * state.units[job.unit].is_battery, 4 * TIE)
 
 
 @kernel

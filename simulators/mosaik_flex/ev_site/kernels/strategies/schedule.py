@@ -2,9 +2,10 @@
 
 import math
 
+from mosaik_flex.ev_site.kernels.costs import PENALTY, TIE, weigh_job
 from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum, steer, wanted_kw
-from mosaik_flex.ev_site.kernels.outlook import least_for_departures, schedule_late
+from mosaik_flex.ev_site.kernels.outlook import USABLE_SHARE, least_for_departures
 from mosaik_flex.ev_site.kernels.records import (
     KW_TOLERANCE,
     SOC_TOLERANCE,
@@ -21,11 +22,10 @@ _LAXITY_RESOLUTION = 1e-4
 def request_by_schedule(
     state: State, connector: Record, timesteps: Records, step: int, count: int
 ) -> None:
-    """Follow the schedule, and pass it only by what the departures need. Follows `look_ahead`."""
+    """Follow the schedule, and pass it only for a departure. After `schedule_late`."""
     now = state.slots[0]
     target_kw = _scheduled_kw(now)
-    schedule_late(state, connector, step, count)
-    needed_kw = least_for_departures(state, connector, count)
+    needed_kw = least_for_departures(state, connector, count, USABLE_SHARE)
     vehicles_kw = 0.0
     for place in range(connector.first, connector.first_battery):
         index = state.members[place]
@@ -52,6 +52,17 @@ def request_by_schedule(
             unit.request_kw = min(max(target_kw - goal_kw, unit.least_kw), unit.most_kw)
             goal_kw += unit.request_kw
     steer(state, connector, max(goal_kw, needed_kw), now.cap_kw - now.base_kw)
+
+
+@kernel
+def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
+    """For the plan that the site tells: the least sum of squares of the deviations."""
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        slot.kink_kw = slot.base_kw + _scheduled_kw(slot)
+        slot.low_slope = slot.high_slope = 1.0
+    for number in range(jobs):
+        weigh_job(state, state.jobs[number], TIE, PENALTY, 0.0, 0.0)
 
 
 @kernel
@@ -89,7 +100,7 @@ def _own_schedule_kw(state: State, index: int, step: int) -> float:
     """A vehicle's scheduled power, and an even share of what its schedule lacks."""
     unit, step_h = state.units[index], state.status[0].step_h
     soc = unit.soc
-    for later in range(step, min(unit.deadline, state.schedules.shape[1])):
+    for later in range(step, min(unit.deadline, state.status[0].steps)):
         kw = min(state.schedules[index, later], unit.station_kw)
         if kw > 0:
             kw = charge_kw(state.points, unit, soc, 1.0, kw, step_h)
