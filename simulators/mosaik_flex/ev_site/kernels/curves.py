@@ -17,7 +17,10 @@ def travel(
     `budget` is how far one kW would get in the time. The curve is level outside 0 to 1.
     """
     sign = 1.0 if stop > soc else -1.0
-    while budget > 0 and soc != stop:
+    # A piece of the curve takes a turn, or two if it crosses the limit. Rounding may add more.
+    for _ in range(4 * (end - first + 1)):
+        if not budget > 0 or soc == stop:
+            break
         upper = first
         while upper < end and (points[upper, 0] < soc or (sign > 0 and points[upper, 0] == soc)):
             upper += 1

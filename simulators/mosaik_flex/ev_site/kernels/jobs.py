@@ -34,7 +34,9 @@ def list_jobs(state: State, index: int, step: int, count: int, sees_to: int) -> 
         first, station_kw, min_kw, trip = 0, unit.station_kw, unit.min_kw, 0.0
         leaves = count if unit.is_battery else unit.deadline - step if is_plugged else 0
         discharges = unit.is_battery or (allows_v2g and unit.least_kw < 0)
-        while stays < len(state.stays):
+        for _ in range(len(state.events) + 1):
+            if stays == len(state.stays):
+                break
             if is_here:
                 if not is_open:
                     job = state.jobs[jobs]

@@ -61,7 +61,9 @@ def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
     floor_kw = slot.soft_floor_kw - slot.others_kw
     slot.ramps = 0
     kw = slot.least_kw
-    while kw < slot.most_kw:
+    for _ in range(RAMPS_PER_SLOT):
+        if not kw < slot.most_kw:
+            break
         next_kw = slot.most_kw
         for corner_kw in (0.0, kink_kw, cap_kw, floor_kw):
             if kw < corner_kw < next_kw:

@@ -24,8 +24,10 @@ def apply_events(state: State, step: int) -> None:
     """Let the vehicle events of a step act."""
     status = state.status[0]
     moved = step == 0
-    while status.cursor < len(state.events) and state.events[status.cursor].step <= step:
-        event = state.events[status.cursor]
+    for number in range(status.cursor, len(state.events)):
+        event = state.events[number]
+        if event.step > step:
+            break
         status.cursor += 1
         moved = True
         unit = state.units[event.vehicle]
@@ -107,7 +109,9 @@ def _group_by_connector(state: State) -> None:
 @kernel
 def known_departure(state: State, following: int, estimate: int, now: int, sees_to: int) -> int:
     """The step at which a stay ends, by the announced events from `following` on."""
-    while following != NOWHERE:
+    for _ in range(len(state.events)):
+        if following == NOWHERE:
+            break
         event = state.events[following]
         if event.known > now and event.step > sees_to:
             break
@@ -186,7 +190,7 @@ def admit_vehicles(state: State, index: int, step: int) -> None:
             unit.admitted = False
         free -= unit.admitted
 
-    while free > 0 and connector.places < len(state.units):
+    for _ in range(free if connector.places < len(state.units) else 0):
         chosen, lowest = NOWHERE, math.inf
         for place in range(connector.first, connector.first_battery):
             unit = state.units[state.members[place]]

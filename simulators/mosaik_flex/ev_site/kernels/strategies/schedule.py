@@ -16,6 +16,7 @@ from mosaik_flex.ev_site.kernels.records import (
 )
 
 _LAXITY_RESOLUTION = 1e-4
+_BISECTIONS = 64
 
 
 @kernel
@@ -147,7 +148,9 @@ def _level_laxity(state: State, connector: Record, goal_kw: float) -> None:
         unit = state.units[state.members[place]]
         if unit.wanted_kw > 0:
             low, high = min(low, unit.laxity), max(high, unit.laxity + 1)
-    while high - low > _LAXITY_RESOLUTION:
+    for _ in range(_BISECTIONS):
+        if not high - low > _LAXITY_RESOLUTION:
+            break
         level, total_kw = (low + high) / 2, 0.0
         for place in range(connector.first, connector.first_battery):
             total_kw += _levelled_kw(state.units[state.members[place]], level)
