@@ -156,8 +156,9 @@ def test_means_equal_those_of_a_finer_series(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_the_change_of_prices_is_their_mean_distance_over_their_size(seed):
+def test_the_change_of_prices_is_their_distance_over_their_size(seed):
     whole, new = np.random.default_rng(seed).normal(50, 60, (2, 12))
     old = np.append(whole[seed:], np.full(seed, whole.mean()))
-    expected = np.abs(new - old).sum() / np.abs(old).sum()
+    moves = np.abs(new - old) / np.abs(old).mean()
+    expected = moves.mean(), moves.max()
     assert price_change(whole[seed:], new, whole) == pytest.approx(expected)

@@ -107,6 +107,7 @@ def test_when_the_forecast_changes_no_rule_breaks_and_all_payback_comes(change_a
     assert log["loss[EUR]"][-1] < loss_of(params | {"overload_mw": true}, unchanged)
 
 
+@pytest.mark.filterwarnings("ignore:.*the groups exceed")
 @pytest.mark.parametrize("seed", range(24))
 def test_random_orders_break_no_rule_and_the_range_is_honest(seed):
     rng, steps = np.random.default_rng(seed), 40
@@ -291,7 +292,7 @@ def test_a_long_run_keeps_little_and_sums_up():
 @pytest.mark.parametrize(
     ("change", "inputs", "message"),
     [
-        ({"load_mw": [1] * 7}, {}, "load_mw: does not cover the run"),
+        ({"load_mw": [2] * 7}, {}, "load_mw: does not cover the run"),
         ({"overload_mw": [1]}, {}, "overload_mw: does not cover the run"),
         ({"load_mw": 1, "overload_mw": 1}, {}, "Give overload_mw or load_mw alone"),
         ({"underload_price_eur_per_mwh": -1}, {}, "underload_price_eur_per_mwh: is -1"),

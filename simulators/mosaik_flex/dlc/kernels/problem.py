@@ -33,14 +33,18 @@ class Groups(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """Time points count from 0. The arrays by period end with free ones beyond the horizon."""
+    """Time points count from 0. The arrays by period end with free ones beyond the horizon.
+
+    A period is a settlement period, or a step with a limit or a floor. They are in the order of
+    their ends, and may overlap.
+    """
 
     overload_mwh: Floats
     """By period, without the controls still to be planned."""
     overload_price: Floats
     underload_price: Floats
     period: Ints
-    """By time point."""
+    """By time point: the first period that has not ended."""
     effect_mwh: Floats
     """By group, begin and option: what a control adds in its first period and the next ones."""
     cost_eur: Floats
@@ -91,13 +95,15 @@ def energy_between(energy_mwh: Floats, controls: Ints, edges: Floats) -> Floats:
 
 
 @kernel
-def fill_effects(energy_mwh: Floats, edges: Floats, first: Ints, effect: Floats) -> None:
+def fill_effects(
+    energy_mwh: Floats, starts: Floats, ends: Floats, first: Ints, effect: Floats
+) -> None:
     count, points, options, reach = effect.shape
     for g in range(count):
         for t in range(points):
             for option in range(options):
-                for w in range(min(reach, len(edges) - 1 - first[t])):
-                    since, until = edges[first[t] + w], edges[first[t] + w + 1]
+                for w in range(min(reach, len(ends) - first[t])):
+                    since, until = starts[first[t] + w], ends[first[t] + w]
                     effect[g, t, option, w] = energy_added(energy_mwh, g, t, option, since, until)
 
 

@@ -17,20 +17,24 @@ def means_between(values: Floats, interval: float, edges: Floats) -> Floats:
             means[i] = values[index]
             continue
         at = since
-        while at < until:
-            then = until if index == last else min(index + 1.0, until)
-            total += values[index] * (then - at)
-            at, index = then, index + 1
+        for k in range(index, min(int(np.ceil(until)), last + 1)):
+            then = until if k == last else min(k + 1.0, until)
+            total += values[k] * (then - at)
+            at = then
         means[i] = total / (until - since)
     return means
 
 
 @kernel
-def price_change(old: Floats, new: Floats, whole: Floats) -> float:
-    """How far prices have moved, as a share of their size. `old` is what is left of `whole`."""
-    moved, size, mean = 0.0, 0.0, whole.mean()
+def price_change(old: Floats, new: Floats, whole: Floats) -> tuple[float, float]:
+    """The mean and the largest move of the prices, as shares of their mean size.
+
+    `old` is what is left of `whole`. Beyond it, a plan took the mean of `whole` for each price.
+    """
+    moved, largest, size, mean = 0.0, 0.0, 0.0, whole.mean()
     for i in range(len(new)):
         before = old[i] if i < len(old) else mean
         moved += abs(new[i] - before)
+        largest = max(largest, abs(new[i] - before))
         size += abs(before)
-    return moved / max(size, 1e-9)
+    return moved / max(size, 1e-9), largest * len(new) / max(size, 1e-9)

@@ -14,14 +14,17 @@ from mosaik_flex.dlc.kernels.problem import Groups, energy_between
 from mosaik_flex.dlc.kernels.series import means_between, price_change
 from mosaik_flex.dlc.kernels.state import Activity, energy_range, observe
 from mosaik_flex.dlc.parameters import ControllerParameters
+from mosaik_flex.dlc.rolling.headroom import TOLERANCE_MW, Envelope, Headroom, excess_mw
 from mosaik_flex.dlc.rolling.ledger import Ledger
 from mosaik_flex.dlc.rolling.levels import Level, Series
-from mosaik_flex.dlc.rolling.schedule import ControlSchedule, market_cost
+from mosaik_flex.dlc.rolling.schedule import TOLERANCE_MWH, ControlSchedule, market_cost
 from mosaik_flex.dlc.search.groups import require_memory
 from mosaik_flex.dlc.search.methods import MEDIUM, NARROW, solve
 
 # The mean change of the forecast's prices, as a share of their size, that is worth a new plan.
 _PRICE_CHANGE = 0.2
+# Likewise the change of a single price, such as a spike.
+_PRICE_JUMP = 1.0
 # Likewise for the multiplier, which the assessor moves a little in every step.
 _MULTIPLIER_CHANGE = 0.5
 # A full search over several groups, twice a day, would outweigh all the steps between.
@@ -33,7 +36,9 @@ class Orders(NamedTuple):
 
     award_mw: float
     limit_mw: float
+    """Without the envelope, like the next."""
     floor_mw: float
+    envelope: Envelope | None
     multiplier: float
     forecast: Forecast | None
     load_mw: Floats | None
@@ -75,6 +80,7 @@ class Controller:
         self.point_h = params.time_point_min / 60
         self.period_points = params.points(params.settlement_min)
         self.schedule = ControlSchedule(groups)
+        self.headroom = Headroom(groups, self.point_h)
         contracted = series["contracted_mw"]
         parts = [series["overload_mw"], contracted] if "overload_mw" in series else []
         self.load = Level([series["load_mw"]] if "load_mw" in series else parts)
@@ -104,24 +110,32 @@ class Controller:
     def step(self, step: int, orders: Orders) -> Outcome:
         since, until, then = self.time(step), self.time(step + 1), self.time(step + 2)
         stale = self._listen(step, orders)
-        awarded = not math.isnan(orders.award_mw)
+        awarded, broken = not math.isnan(orders.award_mw), False
+        if orders.envelope is not None and (stale or orders.envelope.renewed):
+            room = self._room(step, step, orders.envelope)
+            broken, eased = self.headroom.judge(step, room, self.planned_mw(step, room.shape[1]))
+            stale |= broken or eased
+        # An award answers a bid from the old plan, so a new plan can wait until it is delivered.
+        # If the old plan breaks the envelope it cannot, and an award of that bid is void.
+        waits = awarded and not broken
+        follows = awarded and not (
+            broken and math.isclose(orders.award_mw, self.planned_mwh / self.step_h, abs_tol=1e-9)
+        )
         if stale:
             # Inputs that change in every step get only the narrow search.
             if self.changed_at < step - 1:
-                self.due_step = min(self.due_step, step + awarded)
+                self.due_step = min(self.due_step, step + waits)
             self.changed_at = step
-        # An award answers a bid from the old plan, so a new plan can wait until it is delivered.
-        if step >= self.due_step or (stale and not awarded):
+        if step >= self.due_step or (stale and not waits):
             self._replan(step, step, orders)
             stale = False
             self.planned_mwh = energy_range(self.groups, self.schedule.controls, since, until)[1]
         planned_mw = self.planned_mwh / self.step_h
         baseline, next_baseline = self.load.at(step), self.load.at(step + 1)
-        wish = orders.award_mw if awarded else planned_mw
+        wish = orders.award_mw if follows else planned_mw
         floor, limit = orders.floor_mw - baseline, orders.limit_mw - baseline
         if wish != planned_mw or not floor <= wish <= limit:
-            energies = (mw * self.step_h for mw in (wish, floor, limit))
-            stale |= self.schedule.steer(since, until, *energies)
+            stale |= self._steer(step, orders, wish, floor, limit)
         flexible_mw = self._deliver(since, until)
         self.overload_mw = baseline + flexible_mw - self.contracted.at(step)
         self._settle(since, until, flexible_mw)
@@ -139,6 +153,49 @@ class Controller:
             bid_mw=self.planned_mwh / self.step_h,
         )
 
+    def planned_mw(self, first: int, count: int, committed: bool = False) -> Floats:
+        """What the plan adds in each step, or only its controls that have begun before `first`."""
+        controls, edges = self.schedule.controls, self._edges(first, count)
+        if committed:
+            controls = controls[controls[:, 1] < edges[0]]
+        return energy_between(self.groups.energy_mwh, controls, edges) / self.step_h
+
+    def needed_mw(self, first: int, count: int) -> Floats:
+        """The least flexible power that takes no unplanned control and withholds no payback."""
+        return np.minimum(self.planned_mw(first, count), self.planned_mw(first, count, True))
+
+    def _edges(self, first: int, count: int) -> Floats:
+        return (np.arange(first, first + count + 1.0) * self.step_points).round(7)
+
+    def _room(self, step: int, heard_at: int, envelope: Envelope) -> Floats:
+        """For the steps of a plan from `step` on."""
+        count = min(self.horizon_steps, math.ceil(round(self.end / self.step_points, 6)) - step)
+        return self.headroom.room(envelope, step - heard_at, self.load.by_step(step, count))
+
+    def _steer(self, step: int, orders: Orders, wish: float, floor: float, limit: float) -> bool:
+        """Depart from the plan for an award or a limit. Return whether the controls changed."""
+        since, until, before = self.time(step), self.time(step + 1), self.schedule.controls
+        steer = partial(
+            self.schedule.steer, since, until, floor=floor * self.step_h, limit=limit * self.step_h
+        )
+        if orders.envelope is None or abs(wish * self.step_h - self.planned_mwh) <= TOLERANCE_MWH:
+            changed = steer(wish * self.step_h)
+        else:
+            # An award is followed only if the plan after it keeps the envelope as well.
+            room = self._room(step, step, orders.envelope)
+            excess = excess_mw(room, self.planned_mw(step, room.shape[1])).sum()
+            if changed := steer(min(max(wish, -room[1, 0]), room[0, 0]) * self.step_h):
+                self._replan(step + 1, step, orders)
+            if excess_mw(room, self.planned_mw(step, room.shape[1])).sum() > excess + TOLERANCE_MW:
+                self.schedule.controls = before
+                steer(self.planned_mwh)
+        planned, begun = (
+            np.count_nonzero((since <= controls[:, 1]) & (controls[:, 1] < until))
+            for controls in (before, self.schedule.controls)
+        )
+        self.ledger.unplanned_controls += max(int(begun - planned), 0)
+        return changed
+
     def _listen(self, step: int, orders: Orders) -> bool:
         """Take in the inputs. Return whether the plan is out of date."""
         stale = False
@@ -155,7 +212,8 @@ class Controller:
         first, prices = self.planned_prices
         old = prices[step - first :]
         new = orders.forecast.price_eur_per_mwh[: max(len(old), self.due_step - step)]
-        return stale or price_change(old, new, prices) > _PRICE_CHANGE
+        mean, largest = price_change(old, new, prices)
+        return stale or mean > _PRICE_CHANGE or largest > _PRICE_JUMP
 
     def _overload_mw(self, edges: Floats) -> Floats:
         steps = np.round(edges / self.step_points, 7)
@@ -210,7 +268,7 @@ class Controller:
         since, due = self.time(step), step >= self.due_step
         now, forecast = math.ceil(since), orders.forecast
         until = min(self.time(step + self.horizon_steps), self.end)
-        if due and until == self.end and forecast is None:
+        if due and until == self.end and forecast is None and orders.envelope is None:
             # The plan will cover all that is left, so only a change calls for another.
             self.due_step = MAX_STEPS + 1
         elif due or self.due_step > step + self.replan_steps:
@@ -228,7 +286,13 @@ class Controller:
             self.planned_multiplier = orders.multiplier
             market = partial(self._market_cost, heard_at, forecast, orders.multiplier, edges[-1])
         method = partial(solve, settings=self.params, width=self._width(due, step))
-        self.schedule.replan(now, edges, overload, self._prices(edges), market, method)
+        room = bounds = None
+        if orders.envelope is not None:
+            room = self._room(step, heard_at, orders.envelope)
+            bounds = self.headroom.bounds(room, self._edges(step, room.shape[1]).clip(max=until))
+        self.schedule.replan(now, edges, overload, self._prices(edges), market, method, bounds)
+        if room is not None:
+            self.headroom.remember(step, room, self.planned_mw(step, room.shape[1]))
         self.plans += 1
 
     def _width(self, due: bool, step: int) -> int | None:
@@ -236,7 +300,9 @@ class Controller:
         given = self.params.beam_width
         if not due:
             return min(NARROW, given or NARROW)
-        if given is not None or self.plans == 0:
+        if self.plans == 0:
+            return None
+        if given is not None:
             return given
         joint = len(self.params.groups) > 1 and self.params.coordination == "joint"
         return _ROUTINE_WIDTH if joint and self.changed_at < step - 1 else MEDIUM

@@ -9,6 +9,8 @@ class Ledger:
         """Of the closed periods, and of all controls that have started."""
         self.loss_without_control_eur = 0.0
         self.controls = 0
+        self.unplanned_controls = 0
+        """Those that an award or a limit in the present step has started."""
         self.curtailed_mwh = 0.0
         self.added_mwh = 0.0
         self.open_mwh = 0.0

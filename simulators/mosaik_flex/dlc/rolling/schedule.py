@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,13 @@ from mosaik_flex.dlc.kernels.problem import UNLIMITED, Groups, Problem, energy_b
 from mosaik_flex.dlc.kernels.state import InitialState, energy_range, initial_state
 from mosaik_flex.dlc.search.groups import NO_CONTROLS
 from mosaik_flex.dlc.search.methods import MEDIUM, Solution, search
-from mosaik_flex.dlc.search.problem import build_problem, overrunning, rank_of, tabulate_effects
+from mosaik_flex.dlc.search.problem import (
+    Bounds,
+    build_problem,
+    overrunning,
+    rank_of,
+    tabulate_effects,
+)
 
 TOLERANCE_MWH = 1e-9
 # How much worse it is to cross a limit than to stay as far short of it.
@@ -32,6 +39,7 @@ class ControlSchedule:
         prices: tuple[Floats, Floats],
         market: Callable[[int], Floats] | None,
         solve: Callable[[Problem], Solution],
+        bounds: Bounds | None = None,
     ) -> None:
         """Plan the periods between `edges` anew, and keep the old plan if that is no worse.
 
@@ -39,7 +47,7 @@ class ControlSchedule:
         """
         self._forget(edges[0], now)
         state = initial_state(self.groups, self.controls, now)
-        origin, problem = self._pose(state, now, edges, overload_mwh, *prices)
+        origin, problem = self._pose(state, now, edges, (overload_mwh, *prices), bounds)
         if market is not None:
             problem.cost_eur[:] += market(origin)
         late = overrunning(self.groups, problem, edges[-1] - origin)
@@ -47,6 +55,9 @@ class ControlSchedule:
             # A control that an award or a limit has started may have no way to end in time.
             if begin >= 0 and np.isinf(problem.cost_eur[g, begin, ~late[g, begin]]).all():
                 late[g, begin] = False
+        if bounds is not None:
+            # To meet a limit near the horizon's end, the payback may fall beyond it.
+            late &= ~_reaching(self.groups, origin, late.shape[1], bounds)
         problem.cost_eur[late] = np.inf
         shift = np.array([0, origin, 0])
         old, new = self.controls[~state.settled] - shift, solve(problem).controls
@@ -70,7 +81,7 @@ class ControlSchedule:
 
         def nearest(target: float, above: float, below: float) -> tuple[float, Ints]:
             costs = np.array([-target]), np.array([above]), np.array([below])
-            origin, problem = self._pose(state, now, edges, *costs)
+            origin, problem = self._pose(state, now, edges, costs)
             problem.cost_eur[np.isfinite(problem.cost_eur)] = 0.0
             new = search(problem, True, MEDIUM) + np.array([0, origin, 0])
             controls = np.concatenate([kept[state.settled], new])
@@ -89,13 +100,27 @@ class ControlSchedule:
         return self.controls is not kept
 
     def _pose(
-        self, state: InitialState, now: int, edges: Floats, overload_mwh: Floats, *prices: Floats
+        self,
+        state: InitialState,
+        now: int,
+        edges: Floats,
+        periods: tuple[Floats, Floats, Floats],
+        bounds: Bounds | None = None,
     ) -> tuple[int, Problem]:
-        """The problem that the past leaves, and the time at which its time points begin."""
+        """The problem that the past leaves, and the time at which its time points begin.
+
+        `periods` holds the overload and its two prices.
+        """
         groups, running = self.groups, state.running
         origin = int(running[running >= 0].min(initial=now))
-        settled = energy_between(groups.energy_mwh, self.controls[state.settled], edges)
-        problem = build_problem(groups, origin, edges, overload_mwh + settled, *prices)
+        settled = partial(energy_between, groups.energy_mwh, self.controls[state.settled])
+        if bounds is not None:
+            owed = settled(bounds.edges)
+            bounds = Bounds(bounds.edges, bounds.least_mwh - owed, bounds.most_mwh - owed)
+        overload, over, under = periods
+        problem = build_problem(
+            groups, origin, edges, overload + settled(edges), over, under, bounds
+        )
         for g, begin in enumerate(running.tolist()):
             cost = problem.cost_eur[g]
             allowed = np.where(begin + groups.length[g] >= now, cost[0], np.inf)
@@ -120,11 +145,19 @@ class ControlSchedule:
         self.controls = self.controls[acting | counting & (groups.max_controls[g] < UNLIMITED)]
 
 
+def _reaching(groups: Groups, origin: int, points: int, bounds: Bounds) -> np.ndarray:
+    """By group, begin and option: whether the load is off while a limit lies below the baseline."""
+    needed = np.append(0, np.cumsum(bounds.most_mwh < 0))
+    start = (origin + np.arange(points) + groups.lead[:, None])[:, :, None]
+    before = np.interp(start, bounds.edges, needed)
+    return np.asarray(np.interp(start + groups.length[:, None, :], bounds.edges, needed) > before)
+
+
 def market_cost(
     groups: Groups, origin: int, edges: Floats, price: Floats, slope_per_mwh: Floats
 ) -> Floats:
     """What each control pays for its own energy in the market's intervals, like `cost_eur`."""
-    first, energy = tabulate_effects(groups, origin, edges)
+    first, energy = tabulate_effects(groups, origin, edges[:-1], edges[1:])
     intervals = np.minimum(first[:, None] + np.arange(energy.shape[3]), len(price) - 1)
     linear = np.einsum("gtow,tw->gto", energy, price[intervals])
     return linear + np.einsum("gtow,gtow,tw->gto", energy, energy, slope_per_mwh[intervals])

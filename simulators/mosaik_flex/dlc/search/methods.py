@@ -65,23 +65,23 @@ class Solution(NamedTuple):
 
 
 def solve(problem: Problem, settings: Settings, width: int | None = None) -> Solution:
-    """Plan all groups. `width` replaces that of the default method."""
+    """Plan all groups. `width` replaces that of the default method, as far as memory allows."""
     joint = settings.coordination == "joint"
     if settings.method == "exact":
         return _prove(problem, joint, settings.time_limit_s)
     if settings.method == "default":
-        return Solution(search(problem, joint, width or settings.beam_width))
+        return Solution(search(problem, joint, width or settings.beam_width, width is None))
 
     planner = partial(search_states, settings=settings)
     controls = _by_priority(problem, planner)
     return Solution(_coordinate_descent(problem, planner, controls) if joint else controls)
 
 
-def search(problem: Problem, joint: bool, width: int | None = None) -> Ints:
-    """The default method."""
+def search(problem: Problem, joint: bool, width: int | None = None, strict: bool = False) -> Ints:
+    """The default method. With `strict`, a given width is never narrowed."""
     count = len(problem.forced)
     blocks = _blocks(count) if joint else []
-    width = _fit(problem, len(blocks[0]) if blocks else 1, width)
+    width = _fit(problem, len(blocks[0]) if blocks else 1, width, strict)
     planner = partial(search_one, width=width)
     if not blocks:
         return _by_priority(problem, planner)
@@ -98,8 +98,8 @@ def _blocks(count: int) -> list[list[int]]:
     return [[g, (g + 1) % count] for g in range(count)]
 
 
-def _fit(problem: Problem, block: int, width: int | None) -> int:
-    """Refuse a width that does not fit into memory. Narrow the default one first."""
+def _fit(problem: Problem, block: int, width: int | None = None, strict: bool = False) -> int:
+    """Narrow the width until it fits into memory, or else refuse it."""
     members = np.argsort(-problem.busy.max(axis=1))[:block]
 
     def size(width: int) -> int:
@@ -107,9 +107,9 @@ def _fit(problem: Problem, block: int, width: int | None) -> int:
 
     if width is None:
         # Pairs are a rough way to plan many groups, which a wider search does not mend.
-        width = MEDIUM if 1 < block < len(problem.forced) else WIDTH
-        while width > 1 and size(width) > MAX_BYTES:
-            width //= 2
+        width, strict = MEDIUM if 1 < block < len(problem.forced) else WIDTH, False
+    while not strict and width > 1 and size(width) > MAX_BYTES:
+        width //= 2
     require_memory(size(width), "the default method", "Lower beam_width." if width > 1 else "")
     return width
 
@@ -207,7 +207,7 @@ def _prove(problem: Problem, joint: bool, time_limit_s: float) -> Solution:
         share_s = max(deadline - time.monotonic(), 0.0) / (len(batches) - index)
         proof = solve_exactly(rest, np.array(members), share_s)
         # The default method's plan stands in if time ran out, and brings the tie rule.
-        new = search(rest, True) if joint else search_one(rest, index, _fit(rest, 1, None))
+        new = search(rest, True) if joint else search_one(rest, index, _fit(rest, 1))
         if proof.controls is not None:
             new = _replace(rest, new, members, proof.controls)
         if not proof.optimal:

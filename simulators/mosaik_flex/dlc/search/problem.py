@@ -1,5 +1,7 @@
 """Build a planning problem, and evaluate plans for it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
@@ -11,6 +13,28 @@ from mosaik_flex.dlc.search.groups import require_memory
 _TIE = 1e-12
 # HiGHS takes 1e20 for infinite.
 _MAX_LOSS_EUR = 1e18
+# Times the highest price: so far above any gain that a limit comes first, and then a floor.
+_LIMIT_PENALTY, _FLOOR_PENALTY = 1e6, 1e4
+_LEAST_HIGHEST_PRICE = 1000.0
+# Times the penalties: ties must also stay above their rounding errors.
+_PENALTY_TIE = 1e-15
+
+
+class Bounds(NamedTuple):
+    """What an envelope lets the controls add between each two edges. Infinite where it is free."""
+
+    edges: Floats
+    least_mwh: Floats
+    most_mwh: Floats
+
+
+def _penalties(bounds: Bounds, price: float) -> Floats:
+    """A column for each finite bound, as a period: start, end, overload and its two prices."""
+    starts, ends, free = bounds.edges[:-1], bounds.edges[1:], np.zeros(len(bounds.most_mwh))
+    limits = starts, ends, -bounds.most_mwh, free + _LIMIT_PENALTY * price, free
+    floors = starts, ends, -bounds.least_mwh, free, free + _FLOOR_PENALTY * price
+    periods = np.hstack([limits, floors])
+    return np.asarray(periods[:, np.isfinite(periods[2])])
 
 
 def build_problem(
@@ -20,12 +44,9 @@ def build_problem(
     overload_mwh: Floats,
     overload_price: Floats,
     underload_price: Floats,
+    bounds: Bounds | None = None,
 ) -> Problem:
     """Allow any control that begins from `origin` to the last of the periods' `edges`."""
-    period, effect = tabulate_effects(groups, origin, edges)
-    count, points, options, reach = effect.shape
-    exists = np.arange(options) < groups.options[:, None]
-    cost = np.where(exists, groups.control_cost_eur[:, None], np.inf)
     largest = np.abs(overload_mwh) + np.abs(groups.energy_mwh).max()
     scale = largest @ np.maximum(overload_price, underload_price)
     if not scale < _MAX_LOSS_EUR:
@@ -33,6 +54,19 @@ def build_problem(
             "overload_mw, capacity_mw, overload_price_eur_per_mwh and underload_price_eur_per_mwh "
             f"allow a loss of more than {_MAX_LOSS_EUR:g} EUR. Check their units."
         )
+    periods = np.array([edges[:-1], edges[1:], overload_mwh, overload_price, underload_price])
+    tie_eur = _TIE * max(float(scale), 1.0)
+    if bounds is not None:
+        penalties = _penalties(bounds, max(periods[3:].max(), _LEAST_HIGHEST_PRICE))
+        unmet_eur = np.maximum(penalties[2] * penalties[3], -penalties[2] * penalties[4]).sum()
+        tie_eur = max(tie_eur, _PENALTY_TIE * float(unmet_eur))
+        periods = np.hstack([periods, penalties])
+        periods = periods.take(periods[1].argsort(kind="stable"), axis=1)
+    starts, ends, overload_mwh, overload_price, underload_price = periods
+    period, effect = tabulate_effects(groups, origin, starts, ends)
+    count, points, options, reach = effect.shape
+    exists = np.arange(options) < groups.options[:, None]
+    cost = np.where(exists, groups.control_cost_eur[:, None], np.inf)
     beyond = np.zeros(reach)
     return Problem(
         overload_mwh=np.concatenate([overload_mwh, beyond]),
@@ -46,7 +80,7 @@ def build_problem(
         max_controls=groups.max_controls,
         used=np.zeros(count, np.int64),
         forced=np.full(count, -1),
-        tie_eur=_TIE * max(float(scale), 1.0),
+        tie_eur=tie_eur,
     )
 
 
@@ -56,18 +90,20 @@ def overrunning(groups: Groups, problem: Problem, end: float) -> np.ndarray:
     return begins[:, None] + groups.span[:, None, :] > end
 
 
-def tabulate_effects(groups: Groups, origin: int, edges: Floats) -> tuple[Ints, Floats]:
-    """`Problem.period` and `Problem.effect_mwh` for the periods between these edges."""
-    points = int(np.ceil(edges[-1])) - origin
+def tabulate_effects(
+    groups: Groups, origin: int, starts: Floats, ends: Floats
+) -> tuple[Ints, Floats]:
+    """`Problem.period` and `Problem.effect_mwh` for periods in the order of their ends."""
+    points = int(np.ceil(ends[-1])) - origin
     longest = int(groups.span.max())
-    rough = min(len(edges), longest * len(edges) / max(edges[-1] - edges[0], 1) + 2)
+    rough = min(len(ends) + 1, longest * (len(ends) + 1) / max(ends[-1] - starts.min(), 1) + 2)
     require_memory(8.0 * groups.span.size * points * (rough + 4), "the table of all controls")
     begins = origin + np.arange(points)
-    first = np.maximum(np.searchsorted(edges, begins, side="right") - 1, 0)
-    ends = np.minimum(np.searchsorted(edges, begins + longest), len(edges) - 1)
-    shape = (len(groups.options), points, groups.span.shape[1], int((ends - first).max(initial=1)))
+    first = np.searchsorted(ends, begins, side="right")
+    last = np.searchsorted(np.minimum.accumulate(starts[::-1])[::-1], begins + longest)
+    shape = (len(groups.options), points, groups.span.shape[1], int((last - first).max(initial=1)))
     effect = np.zeros(shape)
-    fill_effects(groups.energy_mwh, edges - origin, first, effect)
+    fill_effects(groups.energy_mwh, starts - origin, ends - origin, first, effect)
     return first, effect
 
 
