@@ -9,7 +9,7 @@ from mosaik_flex.dlc import Simulator
 from tests.dlc.checker import all_plans, check_rules, horizon_min, loss_of, power_by_point
 from tests.dlc.problems import BOILERS, HEATERS, random_day, small_problem
 from tests.dlc.test_simulator import GENERATOR, OUTPUTS, PRICES, controls_in, flexible_mw, forecast
-from tests.offers import assert_plan_within_its_bands, planned_mw
+from tests.offers import array, assert_plan_within_its_bands, planned_mw
 
 SHORT = {"capacity_mw": 1, "min_control_min": 15, "max_control_min": 15, "max_controls": 1}
 QUARTERS = PRICES | {"time_point_min": 15, "settlement_min": 15, "contracted_mw": 3}
@@ -134,9 +134,10 @@ def test_the_offer_is_the_plan_that_it_follows_with_committed_payback_as_the_lea
     log, _ = run(params, 96)
     for k, offer in enumerate(log["plan"]):
         assert planned_mw(offer)[: 95 - k] == pytest.approx(flexible_mw(log)[k + 1 :])
-        assert offer["baseline_mw"][: 95 - k] == pytest.approx(log["baseline[MW]"][k + 1 :])
+        baseline = array(offer["baseline_mw"], 96, np.nan)
+        assert baseline[: 95 - k] == pytest.approx(log["baseline[MW]"][k + 1 :])
     log, _ = run(PAYING_BACK | {"load_mw": [2, 2, 4, 2, 2]}, 5)
-    least = [offer["parts"][0]["min_mw"][2 - k] for k, offer in enumerate(log["plan"][:3])]
+    least = [array(log["plan"][k]["parts"][0]["min_mw"], 96, np.nan)[2 - k] for k in range(3)]
     assert least == pytest.approx([0, 0, 1])
     assert log["P_needed[MW]"][:4] == pytest.approx([2, 3, 3, 2])
 

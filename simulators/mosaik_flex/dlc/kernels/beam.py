@@ -85,7 +85,9 @@ def run_beam(
     best = label = labels.heads[stages % len(labels.heads)]
     if best < 0:
         return -1
-    while label >= 0:
+    for _ in range(len(labels.link)):
+        if label < 0:
+            break
         if labels.closed_eur[label] < labels.closed_eur[best]:
             best = label
         label = labels.link[label]

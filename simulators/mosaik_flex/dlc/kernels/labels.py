@@ -86,7 +86,9 @@ def collect(
     p, slot = problem.period[stage // members], stage % len(labels.heads)
     label, arrived = labels.heads[slot], 0
     labels.heads[slot] = -1
-    while label >= 0:
+    for _ in range(len(labels.link)):
+        if label < 0:
+            break
         rank = labels.closed_eur[label]
         for m in range(members):
             rank += beam.multiplier_eur[m] * labels.counted[label, m]
@@ -145,7 +147,7 @@ def select(
             at_least[kept, w] = period_loss(least, over[p + w], under[p + w])
             at_most[kept, w] = period_loss(most, over[p + w], under[p + w])
         k = first[bucket] if size[bucket] else -1
-        while k >= 0:
+        for _ in range(size[bucket]):
             rival = work.kept[k]
             excess = closed[rival] - closed[label]
             for w in range(reach):

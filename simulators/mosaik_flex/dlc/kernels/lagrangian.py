@@ -99,7 +99,9 @@ def _relax(
                         ahead[m, t, used], taken[t, used] = total, option
         t, used = 0, problem.used[g] * counts
         bound += ahead[m, 0, used]
-        while t < points:
+        for _ in range(points):
+            if t >= points:
+                break
             option, ready = taken[t, used], t + 1
             if option >= 0:
                 for w in range(reach):

@@ -82,7 +82,9 @@ def _open_load(problem: Problem, g: int, tree: PlanTree, plan: int, t: int, load
     p = problem.period[t]
     for w in range(reach):
         load[w] = problem.overload_mwh[p + w]
-    while plan > 0:
+    for _ in range(points):
+        if plan <= 0:
+            break
         begin, option = divmod(tree.choice[plan] - g * points * options, options)
         shift = p - problem.period[begin]
         if shift >= reach:
