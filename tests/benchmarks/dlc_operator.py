@@ -64,8 +64,8 @@ def main(count=27, first=100, look_ahead_h=0):
         with tempfile.TemporaryDirectory() as out:
             summary = run_study(random_study(seed), out, changes, report=False)
         own, hours = summary["resources"]["heaters"]["plugin"], summary["key_figures"]["overload_h"]
-        avoided = own["loss_avoided_eur"]
-        print(seed, round(avoided), own["controls"], own.get("unplanned_controls"), hours, flush=True)
+        avoided, unplanned = own["loss_avoided_eur"], own.get("unplanned_controls")
+        print(seed, round(avoided), own["controls"], unplanned, hours, flush=True)
         worse += avoided < 0
         overloaded += avoided < 0 and hours > 0
     print(f"worse than no control: {worse} of {count}, {overloaded} of them on an overloaded grid")
