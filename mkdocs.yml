@@ -41,6 +41,7 @@ nav:
       - validation/surrogate.md
       - validation/load_shift.md
       - validation/assessor.md
+      - validation/coupling.md
       - validation/grid.md
       - validation/grid_operator.md
   # tests/manual/hooks.py adds the Python API.

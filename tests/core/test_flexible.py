@@ -72,7 +72,7 @@ def test_with_until_a_short_series_is_refused_at_creation(bench):
     [
         ("award[MW]", "much", r"Heater-0: award\[MW\] received 'much'"),
         ("forecast", 3.0, "forecast received 3.0"),
-        ("forecast", {"price_eur_per_mwh": [1], "step_s": 3600}, "same step_size"),
+        ("forecast", {"price_eur_per_mwh": [1], "step_s": 600}, "whole multiple"),
     ],
 )
 def test_a_wrong_input_is_named(bench, attribute, value, message):

@@ -37,7 +37,8 @@ def tabled_attributes(page):
 def test_a_plugins_page_agrees_with_its_meta(name):
     models = importlib.import_module(f"mosaik_flex.{name}").Simulator().meta["models"]
     params = {param for model in models.values() for param in model["params"]}
-    attrs = {attr for model in models.values() for attr in model["attrs"]}
+    attrs = {attr for model in models.values() for attr in model["persistent"]}
+    attrs |= {attr for model in models.values() for attr in model["non-trigger"]}
     assert {*models, *params} - named_in(page_of(name)) <= {"power_factor", "limit_mw", "floor_mw"}
     tabled = tabled_attributes(page_of(name))
     assert tabled - attrs == set()

@@ -230,9 +230,9 @@ def test_a_bad_bid_is_named(bad):
         run([bad], price_eur_per_mwh=1)
 
 
-def test_another_step_size_is_refused_when_connecting():
+def test_a_step_that_is_no_multiple_is_refused_when_connecting():
     with Bench(config=HEATERS) as bench:
         heater = bench.start("heaters").Heater(wish_mw=1)
-        market = bench.start("market", price_eur_per_mwh=1, step_size=3600)
-        with pytest.raises(InputError, match="Heater-0 has step_size 900"):
+        market = bench.start("market", price_eur_per_mwh=1, step_size=600)
+        with pytest.raises(InputError, match="heaters-0 has step_size 900"):
             connect_market(bench.world, [heater], market)

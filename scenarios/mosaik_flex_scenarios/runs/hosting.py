@@ -52,6 +52,8 @@ class _Proxy(BaseProxy):
 
     async def init(self, sid: str, **settings: Any) -> list[int]:
         self._meta: Meta = await self.send(["init", (sid,), settings])
+        if "return_errors" in self._meta.get("extra_methods", ()):
+            await self.send(["return_errors", (), {}])
         return extract_version(self._meta)
 
     @property

@@ -63,8 +63,8 @@ def create_resource(
     known = [*described["params"], *plugin.builders, *Resource.model_fields]
     params = without_unknown_keys(params, known, place, problems)
     for attribute in settings.record:
-        if attribute not in described["attrs"]:
-            hint = suggest(attribute, described["attrs"])
+        if attribute not in model.output_attrs:
+            hint = suggest(attribute, described["persistent"])
             problems.add(place, f"record: a {model.name} has no {attribute!r}. {hint}")
     if "seed" in described["params"]:
         params.setdefault("seed", derived_seed(study.seed, name))

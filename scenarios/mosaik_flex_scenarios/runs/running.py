@@ -8,6 +8,7 @@ from typing import Any
 
 from mosaik_flex import InputError
 from mosaik_flex.base.storage import WriteError, write_versioned
+from mosaik_flex.coupling import last_imbalances
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.errors import Problems, RunError
 from mosaik_flex_scenarios.progress import progress_bar
@@ -99,9 +100,7 @@ def record(built: Built, folder: Path, progress: bool) -> None:
 def _reported(built: Built) -> Table:
     """Each simulator's key figures by full entity id."""
     members = [member for group in built.memberships.values() for member in group]
-    last = built.stage.world.get_data([member.entity for member in members], "imbalance[MW]")
-    # Imbalance reaches the market a step late, so the last step's never does.
-    imbalances = {m.participant.eid: last[m.entity]["imbalance[MW]"] for m in members}
+    imbalances = last_imbalances(built.stage.world, members)
     reported: Table = {}
     for sid, simulator in built.stage.simulators.items():
         if "summary" in simulator.meta["extra_methods"]:  # type: ignore[index]

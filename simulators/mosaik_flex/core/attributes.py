@@ -26,12 +26,16 @@ class Model:
     any_inputs: bool = False
 
     def describe(self) -> ModelDescription:
-        return {
+        # Under "attrs", mosaik would take each for an input and an output alike.
+        described: Any = {
             "public": self.public,
             "params": list(self.params),
-            "attrs": [attribute.name for attribute in self.attributes],
+            "persistent": [each.name for each in self.attributes if each.way != "in"],
             "any_inputs": self.any_inputs,
         }
+        if not self.any_inputs:
+            described["non-trigger"] = [each.name for each in self.attributes if each.way != "out"]
+        return described
 
 
 P = Attribute("P[MW]", "out", "MW", "Mean power over the step. Consumption is positive")

@@ -12,9 +12,10 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core import attributes as attrs
+from mosaik_flex.core.live import repeats, snapshot
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import Entities
-from mosaik_flex.core.timed import first_step
+from mosaik_flex.core.timed import Layout
 
 _REACH_H = 48
 """How far ahead an entity sees an envelope."""
@@ -87,9 +88,10 @@ class EnvelopeReader:
                     held = self._held.get((side, index, source))
                     if message is None:
                         self._held.pop((side, index, source), None)
-                    elif not isinstance(message, Mapping) or not held or held.message != message:
+                    elif not (held and type(message) is dict and repeats(message, held.message)):
                         place = f"{self._entities.sid}.{eid}: {attribute.name}"
-                        self._held[side, index, source] = self._parse(message, step, sign, place)
+                        new = self._parse(message, step, sign, place)
+                        self._held[side, index, source] = _after(held, new, step)
 
     def _parse(self, message: Any, step: int, sign: float, place: str) -> _Held:
         timed = isinstance(message, Mapping)
@@ -106,4 +108,16 @@ class EnvelopeReader:
         values[np.isnan(values)] = math.inf
         if not timed:
             return _Held(None, step, values)
-        return _Held(message, first_step(message, self._clock, place), values)
+        layout = Layout.of(message, self._clock, place, step)
+        return _Held(snapshot(message), layout.first, layout.resample(values, "min"))
+
+
+def _after(old: _Held | None, new: _Held, step: int) -> _Held:
+    """Until a list for later begins, the one before it stays in force."""
+    if old is None or new.first <= max(step, old.first):
+        return new
+    first = max(step, old.first)
+    head = np.full(new.first - first, math.inf)
+    known = old.values[first - old.first : new.first - old.first]
+    head[: len(known)] = known
+    return _Held(new.message, first, np.append(head, new.values))

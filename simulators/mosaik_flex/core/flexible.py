@@ -13,8 +13,9 @@ from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core import attributes as attrs
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.envelope import EnvelopeReader, Envelopes
-from mosaik_flex.core.forecast import Forecast, guard_multiplier
+from mosaik_flex.core.forecast import Forecast, ForecastReader, guard_multiplier
 from mosaik_flex.core.offers import Offers, OfferWriter
+from mosaik_flex.core.periods import TradingPeriods
 from mosaik_flex.core.profile import Profile, Varying
 from mosaik_flex.core.simulator import BaseSimulator, Entities
 
@@ -146,6 +147,8 @@ class FlexibleSimulator(BaseSimulator):
     def init(self, sid: str, *args: Any, **settings: Any) -> Meta:
         meta = super().init(sid, *args, **settings)
         self._envelopes = EnvelopeReader(self.flexible, self.clock)
+        self._forecasts = ForecastReader(self.flexible, self.clock)
+        self._periods = TradingPeriods(self.clock, self.offer)
         self._offers = OfferWriter(self.flexible, self.clock, self.offer)
         return meta
 
@@ -169,11 +172,12 @@ class FlexibleSimulator(BaseSimulator):
         if not entities:
             return
         ahead = self._envelopes.read(step, inputs)
+        forecasts = self._forecasts.read(step, inputs)
         signals = Signals(
-            entities.numbers(inputs, attrs.AWARD),
+            self._periods.share(step, entities.numbers(inputs, attrs.AWARD), forecasts),
             *present_limits(entities, inputs, ahead),
             guard_multiplier(entities.numbers(inputs, attrs.MULTIPLIER, 1.0)),
-            self._forecasts(inputs),
+            forecasts,
             ahead,
         )
         done = self.deliver(step, signals, inputs)
@@ -185,17 +189,8 @@ class FlexibleSimulator(BaseSimulator):
         entities.publish(attrs.IMBALANCE, done.power_mw - done.baseline_mw - award)
         entities.publish(attrs.P_MIN, done.min_mw)
         entities.publish(attrs.P_MAX, done.max_mw)
-        entities.publish(attrs.BID, _bids(done))
+        entities.publish(attrs.BID, self._periods.extend(step, _bids(done), done.bid_mw))
         self._offers.publish(step)
-
-    def _forecasts(self, inputs: InputData) -> list[Forecast | None]:
-        # In one process all entities receive the same object, so it is read once.
-        read: dict[int, Forecast | None] = {id(None): None}
-        messages = self.flexible.gather(inputs, attrs.FORECAST)
-        for eid, message in zip(self.flexible.eids, messages, strict=True):
-            if id(message) not in read:
-                read[id(message)] = Forecast(message, self.clock, f"{self.sid}.{eid}")
-        return [read[id(message)] for message in messages]
 
 
 def present_limits(

@@ -3,36 +3,31 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from mosaik_api_v3.types import InputData
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.attributes import FORECAST
+from mosaik_flex.core.live import repeats, snapshot
+from mosaik_flex.core.simulator import Entities
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
+from mosaik_flex.core.timed import PRICES, Layout, Message, Timeline, is_list, stamp
 
 MAX_MULTIPLIER = 1e6
+_LISTS = (PRICES, "price_slope_eur_per_mwh_per_mw", "residual_load_mw")
 
 
 class Forecast:
-    """A received forecast. Index 0 is the step in which it arrived.
+    """A forecast on the receiver's steps. Index 0 is the present step.
 
     Its lists become arrays only when asked for, since most steps do not replan.
     """
 
-    def __init__(self, message: Any, clock: Clock, receiver: str) -> None:
-        if not isinstance(message, Mapping) or "price_eur_per_mwh" not in message:
-            raise InputError(
-                f"{receiver}: forecast received {message!r:.60}. "
-                "Send a dict whose 'price_eur_per_mwh' lists the prices from this step on."
-            )
-        step_s = message.get("step_s", clock.step_s)
-        if not math.isclose(step_s, clock.step_s):
-            raise InputError(
-                f"{receiver}: its steps last {clock.step_s:g} s, those of its forecast "
-                f"{step_s:g} s. Start both simulators with the same step_size."
-            )
+    def __init__(self, message: Message, receiver: str) -> None:
         self.message = message
         self._receiver = receiver
 
@@ -87,6 +82,65 @@ class Forecast:
         return InputError(
             f"{self._receiver}: the forecast's {key!r} is {given!s:.60}. Send {wanted}."
         )
+
+
+class _Known(NamedTuple):
+    """What an entity has been forecast."""
+
+    timeline: Timeline
+    last: dict[str, Any] | None = None
+
+
+_NOTHING = _Known(Timeline(_LISTS))
+_ABSENT = object()
+
+
+class ForecastReader:
+    """Keeps each entity's forecast for the steps that it lists."""
+
+    def __init__(self, entities: Entities, clock: Clock) -> None:
+        self._entities, self._clock = entities, clock
+        self._known: list[_Known] = []
+
+    def read(self, step: int, inputs: InputData) -> list[Forecast | None]:
+        entities = self._entities
+        before = self._known or [_NOTHING] * len(entities)
+        messages = entities.gather(inputs, FORECAST, _ABSENT)
+        # In one process all entities receive the same object, so it is read once.
+        read: dict[tuple[int, int], tuple[_Known, Forecast | None]] = {}
+        self._known, forecasts = [], []
+        for eid, message, old in zip(entities.eids, messages, before, strict=True):
+            if (key := (id(message), id(old))) not in read:
+                receiver = f"{entities.sid}.{eid}"
+                known = old if message is _ABSENT else self._receive(message, old, step, receiver)
+                ahead = known.timeline.since(step)
+                read[key] = known, None if ahead is None else Forecast(ahead, receiver)
+            known, forecast = read[key]
+            self._known.append(known)
+            forecasts.append(forecast)
+        return forecasts
+
+    def _receive(self, message: Any, old: _Known, step: int, receiver: str) -> _Known:
+        if message is None:
+            return _NOTHING
+        prices: Any = message.get(PRICES) if isinstance(message, Mapping) else None
+        if not (is_list(prices) and len(prices)):
+            raise InputError(
+                f"{receiver}: forecast received {message!r:.60}. "
+                f"Send a dict whose {PRICES!r} lists one price or more."
+            )
+        if all(message.get(key, own) == own for key, own in stamp(self._clock, step).items()):
+            return _Known(old.timeline.add(step, message, step))
+        if repeats(message, old.last):
+            return old
+        layout = Layout.of(message, self._clock, f"{receiver}: forecast", step)
+        given = Forecast(message, receiver)
+        lists = {
+            key: layout.resample(given._numbers(message, key, len(prices))).tolist()
+            for key in _LISTS
+            if is_list(message.get(key))
+        }
+        return _Known(old.timeline.add(layout.first, {**message, **lists}, step), snapshot(message))
 
 
 def guard_multiplier(multiplier: Floats) -> Floats:

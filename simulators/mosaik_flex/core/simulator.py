@@ -15,8 +15,11 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.live import add_values, read_values
+from mosaik_flex.core.clocks import default_step_size, warn_of_other_date
+from mosaik_flex.core.links import link_plain_connections
+from mosaik_flex.core.live import LiveInputs
 from mosaik_flex.core.profile import Profile
+from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.serving import serve
 
 
@@ -25,8 +28,9 @@ class ClockParameters(Parameters):
 
     start_date: Any = None
     """When step 0 begins, in ISO 8601. By default 2024-01-01 UTC."""
-    step_size: Any = 900
-    """mosaik ticks in a step. The world's `time_resolution` gives the seconds in a tick."""
+    step_size: Any = None
+    """mosaik ticks in a step; the world's `time_resolution` gives the seconds in a tick. By default
+    as many as make 900 s."""
     timezone: Any = None
     """The IANA zone of a `start_date` without an offset, and of local times in files. By default
     UTC."""
@@ -52,6 +56,7 @@ class Entities:
 
     model: Model
     sid: str
+    live: LiveInputs
     eids: list[str] = field(default_factory=list)
     outputs: _Outputs = field(default_factory=_Outputs)
 
@@ -67,10 +72,10 @@ class Entities:
         self.outputs.pop(attribute.name, None)
         self.outputs.deferred[attribute.name] = compute
 
-    def gather(self, inputs: InputData, attribute: Attribute) -> list[Any]:
-        """An input of all entities, with None where nothing came."""
+    def gather(self, inputs: InputData, attribute: Attribute, absent: Any = None) -> list[Any]:
+        """An input of all entities, with `absent` where nothing came."""
         name = attribute.name
-        values: list[Any] = [None] * len(self.eids)
+        values: list[Any] = [absent] * len(self.eids)
         if not inputs:
             return values
         for index, eid in enumerate(self.eids):
@@ -104,7 +109,7 @@ class Entities:
         if len(sources) > 1 and attribute.combine is None:
             self._combine(eid, attribute, sources)
         place = f"{self.sid}.{eid}: {attribute.name}"
-        return add_values([read_values(value, place) for _, value in sorted(sources.items())])
+        return self.live.values((eid, attribute.name), sources, place)
 
     def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
         if attribute.combine is None:
@@ -133,13 +138,14 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             {
                 "type": "time-based",
                 "models": {model.name: model.describe() for model in self.MODELS},
-                "extra_methods": ["summary", *self.EXTRA_METHODS],
+                "extra_methods": ["summary", "hold_input", "return_errors", *self.EXTRA_METHODS],
             }
         )
         self.entities: dict[str, Entities] = {}
         self._places: dict[str, tuple[dict[str, list[Any]], int]] = {}
         self._profiles: list[Profile] = []
         self._begun = False
+        self.returns_errors = False
 
     def start(self, settings: dict[str, Any]) -> None:
         """Validate the simulator's own start parameters."""
@@ -159,6 +165,14 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     def summary(self) -> dict[str, dict[str, Any]]:
         """Key figures of the run so far by entity id, as plain JSON. Keys end in their unit."""
         return {}
+
+    def hold_input(self, eid: str, name: str, source: str) -> None:
+        """Keep the value that an entity's input gets from that source until the next comes."""
+        self._live.hold((eid, name), source)
+
+    def return_errors(self) -> None:
+        """In a process of its own, answer with an error rather than end with it."""
+        self.returns_errors = True
 
     def register(self, model: str, eid: str | None = None, **info: Any) -> CreateResult:
         """Add an entity. `info` and the clock become its `extra_info` in the scenario."""
@@ -181,9 +195,13 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     def init(self, sid: str, time_resolution: float = 1.0, **settings: Any) -> Meta:
         self.sid = sid
         given = ClockParameters.take(settings, sid)
-        self.clock = Clock.of(given.start_date, given.step_size, time_resolution, given.timezone)
+        step_size = given.step_size
+        if step_size is None:
+            step_size = default_step_size(sid, time_resolution)
+        self.clock = Clock.of(given.start_date, step_size, time_resolution, given.timezone)
         self.steps = None if given.until is None else self._count_steps(given.until)
-        self.entities = {model.name: Entities(model, sid) for model in self.MODELS}
+        self._live = LiveInputs(self.clock)
+        self.entities = {model.name: Entities(model, sid, self._live) for model in self.MODELS}
         self.start(settings)
         return self.meta
 
@@ -198,6 +216,13 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             )
         return self.make(num, model, model_params)
 
+    def setup_done(self) -> None:
+        if own := Peer.hosting(self, self.sid):
+            for source, _ in own.sources():
+                warn_of_other_date(source, own)
+            if not own.records:
+                link_plain_connections(own)
+
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         if not self._begun:
             # Nothing can wake a time-based simulator early, so max_advance is the run's end.
@@ -205,7 +230,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             self.cover(*self._profiles)
             self.begin()
             self._begun = True
-        self.advance(time // self.clock.step_size, inputs)
+        step = time // self.clock.step_size
+        self.advance(step, self._live.complete(step, inputs))
         return time + self.clock.step_size
 
     def get_data(self, outputs: OutputRequest) -> OutputData:

@@ -1,23 +1,19 @@
 """Check that two entities keep the same time."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.clocks import require_fitting_clocks
+from mosaik_flex.core.scheduler import Peer, info_of
 
 if TYPE_CHECKING:
     from mosaik.async_scenario import Entity
 
-
-def info_of(entity: "Entity") -> dict[str, Any]:
-    """What a simulator said of its entity. Other people's simulators may say nothing."""
-    return entity.extra_info if isinstance(entity.extra_info, dict) else {}
+__all__ = ["info_of", "require_same_clock"]
 
 
 def require_same_clock(first: "Entity", second: "Entity") -> None:
-    for key in ("step_size", "start_date"):
-        one, other = info_of(first).get(key), info_of(second).get(key)
-        if one is not None and other is not None and one != other:
-            raise InputError(
-                f"{first.full_id} has {key} {one}, but {second.sid} has {key} {other}. "
-                f"Start both simulators with the same {key}."
-            )
+    one, other = Peer.of(first), Peer.of(second)
+    require_fitting_clocks(one, other)
+    if len({one.info.get("step_size"), other.info.get("step_size")} - {None}) > 1:
+        raise InputError(f"Start {one.sid} and {other.sid} with the same step_size.")

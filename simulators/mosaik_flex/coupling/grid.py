@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.coupling.clocks import info_of, require_same_clock
+from mosaik_flex.coupling.connection import connect
 
 if TYPE_CHECKING:
-    from mosaik import World
+    from mosaik import AsyncWorld, World
     from mosaik.async_scenario import Entity
     from mosaik.scenario import ModelFactory
 
@@ -21,20 +22,27 @@ _FIRST_LIMITS = {"P_limit[MW]": 1e6, "P_floor[MW]": -1e6}
 _FIRST_ENVELOPE: dict[str, Any] = {"P_limit_ahead[MW]": [], "P_floor_ahead[MW]": []}
 
 
-def connect_grid(world: "World", entity: "Entity", bus: "Entity") -> None:
+def connect_grid(
+    world: "World | AsyncWorld", entity: "Entity", bus: "Entity", *, average: bool | None = None
+) -> Any:
     """Feed an entity's active and reactive power into a bus. Consumption is positive.
+
+    A grid with a longer step than the entity gets the mean over its previous step.
 
     Parameters
     ----------
-    world : mosaik.World
-        The scenario.
+    world : mosaik.World or mosaik.AsyncWorld
+        The scenario. With an `AsyncWorld`, the call may be awaited.
     entity : Entity
-        Any that has the outputs `P[MW]` and `Q[MVar]`.
+        Any that has the output `P[MW]`. `Q[MVar]` is connected if it has that.
     bus : Entity
         A `Bus` child of a `Grid` of `mosaik_flex.grid` or mosaik-pandapower-2.
+    average : bool, optional
+        As for `connect`. Pass True for a slower mosaik-pandapower-2 in another process, which does
+        not tell its step.
     """
-    require_same_clock(entity, bus)
-    world.connect(entity, bus, ("P[MW]", "P_load[MW]"), ("Q[MVar]", "Q_load[MVar]"))
+    reactive = [("Q[MVar]", "Q_load[MVar]")] if "Q[MVar]" in entity.model_mock.output_attrs else []
+    return connect(world, entity, bus, ("P[MW]", "P_load[MW]"), *reactive, average=average)
 
 
 def connect_operator(

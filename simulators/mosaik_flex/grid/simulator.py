@@ -51,6 +51,7 @@ class GridSimulator(BaseSimulator):
         super().__init__()
         self._net: Net = None
         self._infos: dict[str, Any] = {}
+        self._held: dict[tuple[str, str], dict[str, Any]] = {}
 
     def check(self, net: Net) -> None:
         """Refuse a network that the back end cannot calculate."""
@@ -143,12 +144,12 @@ class GridSimulator(BaseSimulator):
         return [value if math.isfinite(value) else dead for value in values]
 
     def _demand(self, inputs: InputData) -> Floats:
-        # An input holds until the next one comes, as in mosaik-pandapower-2.
         for eid, attributes in inputs.items():
             for name, sources in attributes.items():
-                if name not in _INPUTS:
-                    raise InputError(f"{self.sid}.{eid}: {name} is an output. Feed a bus instead.")
-                self._fed[_INPUTS[name], self._places[eid][1]] = self._total(eid, name, sources)
+                # Each source's value holds until its next one comes.
+                held = self._held.setdefault((eid, name), {})
+                held |= sources
+                self._fed[_INPUTS[name], self._places[eid][1]] = self._total(eid, name, held)
         return self._fed[:2] - self._fed[2:]
 
     def _total(self, eid: str, name: str, sources: dict[str, Any]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 
-_KEYS = {"power_mw", "limit_price_eur_per_mwh"}
+_KEYS = {"power_mw", "limit_price_eur_per_mwh", "period_power_mw", "duration_s"}
 
 
 def read_bids(bids: list[Any], sid: str, eids: list[str]) -> tuple[Floats, Floats]:
@@ -33,7 +33,8 @@ def _read(bid: Any) -> tuple[float, float]:
     if isinstance(bid, dict):
         if not bid.keys() <= _KEYS:
             raise KeyError
-        power, limit = float(bid["power_mw"]), bid.get("limit_price_eur_per_mwh")
+        power = float(bid["period_power_mw" if "period_power_mw" in bid else "power_mw"])
+        limit = bid.get("limit_price_eur_per_mwh")
     else:
         power, limit = float(bid), None
     if not math.isfinite(power) or (limit is not None and math.isnan(limit)):

@@ -11,14 +11,16 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
 from mosaik_flex.core.simulator import BaseSimulator
+from mosaik_flex.core.timed import stamp
 from mosaik_flex.market.bids import read_bids
+from mosaik_flex.market.blocks import Blocks
 from mosaik_flex.market.model import Clearing, ForecastError, MeritOrder, PriceSeries
 from mosaik_flex.market.parameters import MarketParameters
 from mosaik_flex.market.settlement import Ledger
 
 BID = Attribute("bid", "in", "", "Flexible power wanted in this step, and its limit price")
-METERED = Attribute("P[MW]", "in", "MW", "The entity's power in the step before")
-BASELINE = Attribute("baseline[MW]", "in", "MW", "The entity's baseline in the step before")
+METERED = Attribute("P[MW]", "in", "MW", "The entity's mean power over the step before")
+BASELINE = Attribute("baseline[MW]", "in", "MW", "Its mean baseline over the step before")
 AWARD = Attribute("award[MW]", "out", "MW", "Flexible power granted. None where no bid came")
 FORECAST = Attribute("forecast", "out", "", "Prices ahead, and how they respond to extra demand")
 PRICE = Attribute("price[EUR/MWh]", "out", "EUR/MWh", "The clearing price")
@@ -41,6 +43,7 @@ class Simulator(BaseSimulator):
             raise InputError(f"{self.sid}: {error}") from None
         self.cover(*self._supply.profiles)
         self._penalty = params.imbalance_penalty_eur_per_mwh
+        self._blocks = Blocks(self._supply, self.clock.step_s, self.sid)
         self._participants = self.entities[PARTICIPANT.name]
         self._unsettled: Clearing | None = None
 
@@ -60,17 +63,20 @@ class Simulator(BaseSimulator):
             self._ledger.settle(self._unsettled, metered_mw - baseline_mw)
         bids = participants.gather(inputs, BID)
         power_mw, limit = read_bids(bids, self.sid, participants.eids)
+        self._blocks.place(step, bids, power_mw, limit)
         absent = np.isnan(power_mw).nonzero()[0]
         power_mw[absent] = 0.0
         clearing = self._supply.clear(step, power_mw, limit)
+        self._blocks.fix(step, clearing.award_mw)
         clearing.award_mw[absent] = math.nan
         awards = clearing.award_mw.tolist()
         for index in absent.tolist():
             awards[index] = None
         self._unsettled = clearing
         forecast = self._supply.forecast(step, self._error.advance())
+        forecast |= stamp(self.clock, step) | {"trading_period_s": self.clock.step_s}
         participants.publish(AWARD, awards)
-        participants.publish(FORECAST, [{"step_s": self.clock.step_s, **forecast}] * count)
+        participants.publish(FORECAST, [forecast] * count)
         participants.publish(PRICE, [clearing.price] * count)
         participants.publish(BASE_PRICE, [clearing.base_price] * count)
 

@@ -1,5 +1,6 @@
 """The recorder's mosaik adapter."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -7,8 +8,10 @@ from mosaik_api_v3.types import CreateResult, InputData
 
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
+from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.recorder.parameters import RecorderParameters
+from mosaik_flex.recorder.sampling import Sampler
 from mosaik_flex.recorder.writing import PartWriter, remove_results, require_no_results
 
 _MOST_BUFFERED_VALUES = 1_000_000
@@ -18,6 +21,7 @@ class Simulator(BaseSimulator):
     """Records every attribute that is connected to a Recorder."""
 
     MODELS = (Model("Recorder", (), (), any_inputs=True),)
+    EXTRA_METHODS = ("sample_every",)
 
     def __init__(self) -> None:
         super().__init__()
@@ -26,11 +30,28 @@ class Simulator(BaseSimulator):
 
     def start(self, settings: dict[str, Any]) -> None:
         self._settings = RecorderParameters.parse(settings, self.sid)
+        self._sampler = Sampler(self.clock.step_size)
         if not self._settings.overwrite:
             require_no_results(self._settings.folder)
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         return [self.register(model) for _ in range(num)]
+
+    def sample_every(self, ticks: int) -> None:
+        """Name the step of a source, which a recorder in a process of its own cannot find out."""
+        self._sampler.every = math.gcd(self._sampler.every, ticks)
+
+    def setup_done(self) -> None:
+        super().setup_done()
+        if own := Peer.hosting(self, self.sid):
+            self._sampler.follow(source for source, shift in own.sources() if not shift)
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        if time == 0:
+            self._sampler.until = max_advance
+        self._time = time
+        super().step(time, inputs, max_advance)
+        return self._sampler.next_time
 
     def begin(self) -> None:
         assert self.steps is not None
@@ -41,13 +62,16 @@ class Simulator(BaseSimulator):
     def advance(self, step: int, inputs: InputData) -> None:
         writer = self._writer
         assert writer is not None
+        means = self._sampler.take(self._time, inputs)
+        if means is None:
+            return
         try:
-            row = self._row(inputs)
+            row = self._row(means)
         except KeyError:
             writer.flush()
-            self._add_columns(inputs)
+            self._add_columns(means)
             writer.columns = [f"{source}.{name}" for source, name in self._places_in_row]
-            row = self._row(inputs)
+            row = self._row(means)
         writer.rows.append(row)
         rows = len(writer.rows)
         due = rows >= self._settings.part_steps or rows * len(row) >= _MOST_BUFFERED_VALUES
