@@ -38,7 +38,7 @@ def members(place, cls):
     for name in {*fields, *(name for names in own for name in names)}:
         if not name.startswith("_") and not name.startswith("model_"):
             yield f"{place}.{name}"
-            if inspect.isroutine(member := getattr(cls, name, None)):
+            if inspect.isroutine(member := getattr(cls, name, None)) and callable(member):
                 yield from arguments(f"{place}.{name}", member)
 
 
