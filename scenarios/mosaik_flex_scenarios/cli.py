@@ -58,6 +58,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except (RunError, OSError) as error:
         return _fail(error, FAILED)
+    except MemoryError as error:
+        error.add_note("Use fewer entities or steps, or a machine with more memory.")
+        return _fail(error, FAILED, "The memory has run out.")
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
         return INTERRUPTED
@@ -70,8 +73,8 @@ def _show_warning(message: Warning | str, *place: object, **more: object) -> Non
     print(f"warning: {message}", file=sys.stderr)
 
 
-def _fail(error: Exception, status: int) -> int:
-    for line in str(error).splitlines():
+def _fail(error: Exception, status: int, text: str = "") -> int:
+    for line in (text or str(error)).splitlines():
         print(f"error: {line}", file=sys.stderr)
     for note in getattr(error, "__notes__", ()):
         print(note, file=sys.stderr)

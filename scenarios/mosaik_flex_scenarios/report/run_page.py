@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_flex.recorder.writing import MANIFEST, PARTS
 from mosaik_flex_scenarios.report.labels import as_text, describe, describe_attribute
 from mosaik_flex_scenarios.report.network import draw_network
 from mosaik_flex_scenarios.report.operator import compare_limited_power, grid_costs, limit_curves
@@ -22,9 +23,8 @@ def run_page(folder: Path) -> Page:
     run = RunData(folder)
     page = Page(run.layout["title"] or folder.resolve().name)
     runs = [run]
-    for label in run.layout["variants"]:
-        variant = files.variant_folder(folder, label)
-        if (variant / files.LAYOUT).is_file():
+    for label, variant in files.variant_folders(folder).items():
+        if (variant / PARTS / MANIFEST).is_file():
             runs.append(RunData(variant))
         else:
             page.text(f"The variant {label} has not run.", warning=True)

@@ -20,6 +20,8 @@ def sweep_page(sweep: SweepFolder) -> Page:
     if len(done) < len(table.rows):
         left = len(table.rows) - len(done)
         page.text(f"{left} of {len(table.rows)} runs have failed or have not run.", warning=True)
+    if table.mixture:
+        page.text(table.mixture, warning=True)
     figures = [key for key in table.key_figures if len({row.get(key) for row in done}) > 1]
 
     page.section("Key figures")

@@ -1,69 +1,95 @@
 """The files of a run's folder."""
 
 import re
-from importlib import metadata
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
-from platform import python_version
 from typing import Any
 
 import tomli_w
 
 from mosaik_flex import InputError
-from mosaik_flex.base.storage import read_versioned, write_whole
-from mosaik_flex.recorder.writing import remove_results
-from mosaik_flex_scenarios.study.schema import Study, Table
+from mosaik_flex.base.storage import read_versioned, write_versioned, write_whole
+from mosaik_flex.recorder.writing import PARTS, remove_results
+from mosaik_flex_scenarios.study.inputs import INPUTS
+from mosaik_flex_scenarios.study.schema import Table
 
 FORMAT_VERSION = 1
 LAYOUT, SUMMARY, STUDY, REPORT = "layout.json", "summary.json", "study.toml", "report.html"
-_VARIANTS = "variants"
-_PACKAGES = ("mosaik-flex", "mosaik", "mosaik-api-v3", "numba", "numpy", "scipy")
-_GRID_PACKAGES = ("mosaik-pandapower-2", "pandapower", "power-grid-model")
+PROVENANCE = "provenance.json"
+VARIANTS = "variants"
+RUN_FILES = (SUMMARY, REPORT, STUDY, LAYOUT)
 
 
-def require_free(folder: Path, overwrite: bool) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. Name a folder for the results.")
-    if not folder.exists() or not any(folder.iterdir()):
-        return
-    if not (folder / LAYOUT).is_file():
-        raise InputError(f"{folder}: holds files that are no run's results. Name a new folder.")
-    if not overwrite:
-        raise InputError(
-            f"{folder}: holds results already. Name a new folder, or replace them with --overwrite."
-        )
+def variant_places(labels: Iterable[str]) -> dict[str, str]:
+    """Each variant's folder within the run's. Names that some file system confuses get a number."""
+    places, seen = {}, Counter[str]()
+    for label in labels:
+        if not re.fullmatch(r"\w[\w .+-]{0,99}", label):
+            raise InputError(
+                f"variants: {label!r} cannot name a folder. Use letters, digits, spaces and _.+-"
+            )
+        # Windows and macOS ignore case, Windows a final dot or space, macOS the Unicode form.
+        key = unicodedata.normalize("NFKC", label).upper().casefold().rstrip(". ")
+        seen[key] += 1
+        places[label] = f"{VARIANTS}/{label}" + (f"~{seen[key]}" if seen[key] > 1 else "")
+    return places
+
+
+def variant_folders(folder: Path) -> dict[str, Path]:
+    """Where the variants of a stored run are, or would be had they run."""
+    if record := provenance(folder):
+        places = variant_places(record.get("variants", []))
+    else:
+        # Release 0.1 wrote no provenance, and numbered no folder.
+        places = {}
+        with suppress(InputError):
+            for label in read(folder, LAYOUT)["variants"]:
+                places |= variant_places([label])
+    return {label: folder / place for label, place in places.items()}
+
+
+def provenance(folder: Path) -> Table:
+    return read(folder, PROVENANCE) if (folder / PROVENANCE).is_file() else {}
 
 
 def clear(folder: Path) -> None:
-    """Delete what an earlier run wrote, and nothing else."""
-    for layout in folder.glob(f"{_VARIANTS}/*/{LAYOUT}"):
-        clear(layout.parent)
-        if not any(layout.parent.iterdir()):
-            layout.parent.rmdir()
-    remove_results(folder)
-    for name in (SUMMARY, STUDY, REPORT, LAYOUT):
-        (folder / name).unlink(missing_ok=True)
-
-
-def variant_folder(folder: Path, label: str) -> Path:
-    if not re.fullmatch(r"\w[\w .+-]{0,99}", label):
-        raise InputError(
-            f"variants: {label!r} cannot name a folder. Use letters, digits, spaces and _.+-"
-        )
-    return folder / _VARIANTS / label
+    """Delete what an earlier run wrote, and nothing else. Its provenance, which lists it, stays."""
+    for variant in variant_folders(folder).values():
+        _clear_one(variant)
+    listed = provenance(folder).get("inputs", {})
+    for path in folder.glob(f"{INPUTS}/*"):
+        if path.name in listed:
+            path.unlink()
+    _remove_if_empty(folder / VARIANTS, folder / INPUTS)
+    _clear_one(folder)
 
 
 def read(folder: Path, name: str) -> Table:
     return read_versioned(folder / name, FORMAT_VERSION)
 
 
-def write_study(folder: Path, study: Study, inputs: Path) -> None:
-    """The study as it ran: with its changes and defaults, so that it can be run again."""
-    versions = {name: metadata.version(name) for name in (*_PACKAGES, *_GRID_PACKAGES)}
-    table = study.model_dump(exclude={"sweep"}) | {
-        "folder": study.folder if (folder / study.folder).resolve() == inputs else str(inputs),
-        "versions": {"python": python_version(), **versions},
-    }
+def write(folder: Path, name: str, content: Table) -> None:
+    write_versioned(folder / name, FORMAT_VERSION, content)
+
+
+def write_study(folder: Path, table: Table) -> None:
     write_whole(folder / STUDY, tomli_w.dumps(_without_none(table)))
+
+
+def _clear_one(folder: Path) -> None:
+    for name in RUN_FILES:
+        (folder / name).unlink(missing_ok=True)
+    remove_results(folder)
+    _remove_if_empty(folder / PARTS, folder)
+
+
+def _remove_if_empty(*folders: Path) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _without_none(value: Any) -> Any:

@@ -1,26 +1,45 @@
 """Check a study, or run it with its variants."""
 
-from collections.abc import Iterator, Mapping
+import math
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from mosaik_flex import InputError
-from mosaik_flex.base.storage import WriteError, write_versioned
+from mosaik_flex.base.locking import locked
+from mosaik_flex.base.storage import WriteError
 from mosaik_flex.coupling import last_imbalances
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.errors import Problems, RunError
 from mosaik_flex_scenarios.progress import progress_bar
 from mosaik_flex_scenarios.runs import folder as files
+from mosaik_flex_scenarios.runs import replacing
 from mosaik_flex_scenarios.runs.building import Built, build
 from mosaik_flex_scenarios.runs.figures import summarise
+from mosaik_flex_scenarios.runs.plan import Plan
 from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Table
 
 
 def check_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> None:
-    """Raise one InputError with all problems of a study and its variants. Nothing is run."""
+    """Build a study and its variants without running them, and raise all their problems at once.
+
+    Parameters
+    ----------
+    study : str, path or dict
+        A study, as for `run_study`.
+    changes : dict, optional
+        Values to set first, by dotted study key.
+
+    Raises
+    ------
+    mosaik_flex.InputError
+        With one line for each problem, which names its place and its cure.
+    """
     _check(load_study(study).changed(changes or {}))
 
 
@@ -33,61 +52,130 @@ def run_study(
     report: bool = True,
     progress: bool = False,
 ) -> dict[str, Any]:
-    """Run a study into the folder `out`, and return what its `summary.json` holds.
+    """Run a study and its variants, and write their results and inputs into a folder.
 
-    `changes` maps dotted study keys to values. Variants run into `out/variants/<name>`.
+    Parameters
+    ----------
+    study : str, path or dict
+        The name of a bundled study ("demo", "competition" or "congestion"), a TOML file, the
+        folder of a `study.toml` such as an earlier run's, or a dict with the same keys.
+    out : str or path
+        A new or empty folder. Variants run into `out/variants/<name>`. If the same call was cut
+        short there, the variants that it finished are kept.
+    changes : dict, optional
+        Values to set first, by dotted study key: `{"resources.depot.strategy": "greedy"}`.
+    overwrite : bool
+        Replace an earlier run in `out`, once the new one is complete. Other files stay.
+    report : bool
+        Write `out/report.html` too.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    dict
+        The content of `out/summary.json`: `key_figures`, figures by resource under `resources`,
+        and each simulator's own under `entities`. `read_results(out)` gives the time series.
+
+    Raises
+    ------
+    mosaik_flex.InputError
+        If the study is invalid, or the folder is taken or in use.
+    RunError
+        If a simulator dies or the disk is full. The results so far are kept.
+
+    Examples
+    --------
+    >>> summary = run_study("demo", "out", {"days": 1, "grid.backend": "power-grid-model"})
+    >>> cost_eur = summary["key_figures"]["flexible_cost_eur"]
     """
     source, folder = load_study(study).changed(changes or {}), Path(out)
-    files.require_free(folder, overwrite)
-    labels = _variant_labels(source)
-    if labels:
-        # The last variant's slip should not show only after the others have run.
-        _check(source)
-    summary = run_one(source, folder, progress)
-    for label in labels:
-        run_one(source.variant(label), files.variant_folder(folder, label), progress)
-    if report:
-        from mosaik_flex_scenarios.report import write_report
+    with _as_run_error(), locked(folder):
+        plan = _plan(source)
+        target = replacing.destination(folder, plan.id, plan.variants, overwrite)
+        if plan.variants:
+            # An error in the last variant should not show only after the others have run.
+            _check(source)
+        done = _run_the_rest(plan, target, progress)
+        if target != folder:
+            replacing.replace(folder)
+        if report:
+            from mosaik_flex_scenarios.report import write_report
 
-        write_report(folder)
-    return summary
+            write_report(folder)
+        plan.record(folder, done, finished=True)
+        return files.read(folder, files.SUMMARY)
 
 
-def run_one(source: StudyFile, folder: Path, progress: bool = False) -> Table:
-    """Run a study without its variants. Earlier results go only once it is known to be valid."""
+def run_one(
+    source: StudyFile,
+    folder: Path,
+    kept: Table,
+    progress: bool = False,
+    when_built: Callable[[], None] = lambda: None,
+) -> None:
+    """Run a study without its variants, and store `kept` as its study. Only a valid one writes."""
     with _keeping_results(folder) as begun, build(source) as built:
-        files.clear(folder)
+        when_built()
         layout = built.layout()
-        write_versioned(folder / files.LAYOUT, files.FORMAT_VERSION, layout)
-        files.write_study(folder, built.study, source.folder)
+        (folder / files.SUMMARY).unlink(missing_ok=True)
+        files.write(folder, files.LAYOUT, layout)
+        files.write_study(folder, kept)
         begun.append(layout)
         record(built, folder, progress)
         reported = _reported(built)
-    return _write_summary(folder, layout, reported)
+    _write_summary(folder, layout, reported)
+
+
+def _plan(source: StudyFile) -> Plan:
+    try:
+        return Plan(source)
+    except InputError as error:
+        first = error
+    # A plan stops at the first problem, and a check lists them all.
+    _check(source)
+    raise first
+
+
+def _run_the_rest(plan: Plan, folder: Path, progress: bool) -> list[str]:
+    done = plan.done(folder)
+    try:
+        for run in plan.runs:
+            if run.place not in done:
+                source = plan.source(run, folder)
+                begin = partial(plan.begin, run, source, folder)
+                run_one(source, folder / run.place, run.kept, progress, begin)
+                done.append(run.place)
+                plan.record(folder, done)
+    except BaseException as error:
+        if done:
+            error.add_note(f"{len(done)} of {len(plan.runs)} runs are done. Repeat to resume.")
+        if folder.name == replacing.DRAFT:
+            error.add_note(f"The earlier run in {folder.parent} is untouched.")
+        raise
+    return done
 
 
 def _check(source: StudyFile) -> None:
     with build(source, in_process=True):
         pass
     problems = Problems()
-    for label in _variant_labels(source):
+    variants = source.table.get("variants")
+    for label in variants if isinstance(variants, dict) else ():
         with problems.at():
-            files.variant_folder(Path(), label)
+            files.variant_places([label])
             with build(source.variant(label), in_process=True):
                 pass
     if problems.lines:
         raise problems.error()
 
 
-def _variant_labels(source: StudyFile) -> list[str]:
-    variants = source.table.get("variants")
-    return list(variants) if isinstance(variants, dict) else []
-
-
 def record(built: Built, folder: Path, progress: bool) -> None:
     """Connect a recorder to a built study, and step it to its end."""
     stage = built.stage
-    simulator = stage.start("recorder", "mosaik_flex.recorder", folder=str(folder.resolve()))
+    simulator = stage.start(
+        "recorder", "mosaik_flex.recorder", folder=str(folder.resolve()), overwrite=True
+    )
     recorder = simulator.Recorder()
     for entity, attributes in built.recorded:
         stage.world.connect(entity, recorder, *attributes)
@@ -110,10 +198,28 @@ def _reported(built: Built) -> Table:
     return reported
 
 
-def _write_summary(folder: Path, layout: Table, reported: Table) -> Table:
+def _write_summary(folder: Path, layout: Table, reported: Table) -> None:
     summary = summarise(Results(folder), layout, reported)
-    write_versioned(folder / files.SUMMARY, files.FORMAT_VERSION, summary)
-    return files.read(folder, files.SUMMARY)
+    overflown: list[str] = []
+    files.write(folder, files.SUMMARY, _finite(summary, "", overflown))
+    if overflown:
+        warnings.warn(
+            f"{folder / files.SUMMARY}: {overflown[0]} is no finite number, and is left empty. "
+            "Check the size of the study's prices and powers.",
+            stacklevel=2,
+        )
+
+
+def _finite(value: Any, key: str, overflown: list[str]) -> Any:
+    """JSON has neither infinity nor NaN."""
+    if isinstance(value, dict):
+        return {k: _finite(v, f"{key}.{k}".lstrip("."), overflown) for k, v in value.items()}
+    if isinstance(value, list):
+        return [_finite(item, key, overflown) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        overflown.append(key)
+        return None
+    return value
 
 
 @contextmanager
@@ -123,11 +229,18 @@ def _keeping_results(folder: Path) -> Iterator[list[Table]]:
     try:
         yield begun
     except BaseException as error:
-        failure = RunError(str(error)) if isinstance(error, WriteError) else error
         with suppress(InputError, WriteError):
             for layout in begun:
-                failure.add_note(f"The results so far are kept. {Results(folder).shortfall}")
+                error.add_note(f"The results so far are kept. {Results(folder).shortfall}")
                 _write_summary(folder, layout, {})
-        if failure is error:
-            raise
+        raise
+
+
+@contextmanager
+def _as_run_error() -> Iterator[None]:
+    try:
+        yield
+    except WriteError as error:
+        failure = RunError(str(error))
+        failure.__notes__ = getattr(error, "__notes__", [])
         raise failure from None

@@ -1,7 +1,7 @@
 """Changes to a study by dotted key, as `--set`, variants and sweeps give them."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from typing import Any
 
@@ -33,6 +33,17 @@ def changed(table: Table, changes: Mapping[str, Any]) -> Table:
     return table
 
 
+def repointed(table: Table, changes: Mapping[str, Any], target: Table) -> Table:
+    """The changes, amended so that they also give `table` the texts, such as paths, of `target`."""
+    flat = deepcopy(dotted(changes))
+    for key, text in _other_texts(changed(table, flat), target, ""):
+        if any(key.startswith(f"{whole}.") for whole in flat):
+            _set(flat, key.split("."), text, key)
+        else:
+            flat[key] = text
+    return flat
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     """`KEY=VALUE`, where the value is TOML, or else plain text."""
     key, equals, value = text.partition("=")
@@ -47,6 +58,16 @@ def parse_assignment(text: str) -> tuple[str, Any]:
                 '{ file = "prices.csv" }.'
             ) from None
         return key.strip(), value.strip()
+
+
+def _other_texts(old: Any, new: Any, key: str) -> Iterator[tuple[str, str]]:
+    if isinstance(old, list) and isinstance(new, list):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in (name for name in old if name in new):
+            yield from _other_texts(old[name], new[name], f"{key}.{name}" if key else name)
+    elif isinstance(new, str) and new != old:
+        yield key, new
 
 
 def _require_resource(table: Table, key: str, changes: Table) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.series.decoding.documents import read_toml
 from mosaik_flex_scenarios.study.changes import changed
 from mosaik_flex_scenarios.study.schema import Table
@@ -38,7 +39,7 @@ class StudyFile:
             raise InputError(f"{self.name}: {error}") from None
 
     def variant(self, label: str) -> "StudyFile":
-        named = replace(self, name=f"{self.name}, variant {label}")
+        named = replace(self.alone(), name=f"{self.name}, variant {label}")
         return named.changed({**self.table["variants"][label], "label": label}).alone()
 
     def with_sweep(self, keys: Mapping[str, Any]) -> "StudyFile":
@@ -76,6 +77,8 @@ def _plain(value: Any) -> Any:
     """As plain JSON, which can reach a simulator in another process."""
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, range) and value[MAX_STEPS:]:
+        raise InputError(f"{value}: exceeds the limit of {MAX_STEPS:,} values. Give fewer.")
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, datetime.date | datetime.time):

@@ -1,7 +1,7 @@
 """Run what a sweep's folder still lacks."""
 
-import hashlib
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from os import PathLike
@@ -10,9 +10,11 @@ from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 from mosaik_flex import InputError
+from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex_scenarios.progress import progress_bar
 from mosaik_flex_scenarios.report import write_report
+from mosaik_flex_scenarios.study.inputs import digest
 from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Study
 from mosaik_flex_scenarios.sweeps import cluster
@@ -36,10 +38,43 @@ def sweep(
     workers: int | None = None,
     progress: bool = False,
 ) -> "pd.DataFrame":
-    """Run a study for many values, and return one row for each run, as in `out/table.csv`.
+    """Run a study for many values and seeds, on Dask.
 
-    `grid`, `runs` and `seeds` replace those of the study's [sweep] table. Runs that `out` holds
-    already are not run again. A failed run raises nothing: see the columns `status` and `reason`.
+    The runs are every combination of the study and its variants, an entry of `runs`, a value for
+    each key of `grid`, and a seed. Those that `out` holds already, with the same inputs and code,
+    are not run again. Local workers import the calling script, so call this under
+    `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    study : str, path or dict
+        A study, as for `run_study`.
+    out : str or path
+        A new folder, or that of an earlier sweep.
+    changes : dict, optional
+        Values to set in all runs, by dotted study key.
+    grid, runs, seeds : optional
+        A list of values for each dotted key, a list of sets of changes, and a list of seeds. Each
+        replaces that key of the study's `[sweep]` table.
+    scheduler : str, optional
+        The address of a running Dask scheduler. Without it, a local cluster is started.
+    workers : int, optional
+        The processes of that local cluster. By default one for each core.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each run, as in `out/table.csv`: its id, `status`, parameters and key figures.
+        A failed run raises nothing; its row gives the `reason`.
+
+    Raises
+    ------
+    mosaik_flex.InputError
+        If no run is valid, or the folder is taken or in use.
+    RunError
+        If the scheduler cannot be reached. Finished runs are kept.
     """
     import pandas as pd
 
@@ -50,8 +85,8 @@ def sweep(
     asked = {"grid": grid, "runs": runs, "seeds": seeds}
     source = source.with_sweep({key: value for key, value in asked.items() if value is not None})
     folder, packer = SweepFolder(Path(out)), Packer()
-    folder.require_usable()
-    with TemporaryFile() as file:
+    with locked(folder.path), TemporaryFile() as file:
+        folder.require_usable()
         todo = Spool(file)
         total = _plan(source, folder, packer, todo)
         try:
@@ -59,14 +94,17 @@ def sweep(
                 if len(todo):
                     local = min(workers or cluster.usable_cores(), len(todo))
                     with cluster.connect(scheduler, local) as client:
-                        _collect(cluster.run_all(client, todo, packer.contents), folder, bar)
+                        outcomes = cluster.run_all(client, todo, packer.inputs.contents)
+                        _collect(outcomes, folder, bar)
         except BaseException as error:
             error.add_note(f"The finished runs are kept in {out}. Repeat the command to resume.")
             with suppress(WriteError):
                 folder.write_table()
             raise
-    table = folder.write_table()
-    write_report(folder.path)
+        table = folder.write_table()
+        write_report(folder.path)
+    if table.mixture:
+        warnings.warn(f"{out}: {table.mixture}", stacklevel=2)
     return pd.DataFrame(table.rows, columns=table.columns)
 
 
@@ -80,7 +118,7 @@ def _plan(source: StudyFile, folder: SweepFolder, packer: Packer, todo: Spool) -
         try:
             parcel = packer.pack(point.study(source))
         except InputError as error:
-            run_id = hashlib.sha256(json.dumps(parameters).encode()).hexdigest()[:20]
+            run_id = digest(json.dumps(parameters).encode())
             refused[run_id] = str(error)
         else:
             run_id = parcel.run_id
@@ -90,7 +128,8 @@ def _plan(source: StudyFile, folder: SweepFolder, packer: Packer, todo: Spool) -
         listed.append({"id": run_id, "parameters": parameters})
     if not valid:
         raise InputError(next(iter(refused.values())))
-    folder.begin(study.title, listed, packer.contents)
+    folder.begin(study.title, listed, packer.code)
+    packer.inputs.store(folder.path)
     for run_id, reason in refused.items():
         folder.record_failure(run_id, reason)
     return len(valid)

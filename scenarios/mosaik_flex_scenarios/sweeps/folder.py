@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import uuid
+import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,6 +14,7 @@ from mosaik_flex import InputError
 from mosaik_flex.base.storage import read_versioned, write_versioned, write_whole
 from mosaik_flex_scenarios.runs import folder as run_files
 from mosaik_flex_scenarios.spreadsheet import write_rows
+from mosaik_flex_scenarios.study.code import differences
 from mosaik_flex_scenarios.study.schema import Table
 
 FORMAT_VERSION = 1
@@ -25,6 +27,8 @@ class RunTable(NamedTuple):
     key_figures: list[str]
     resource_figures: list[str]
     rows: list[Table]
+    mixture: str
+    """A warning if the rows come from different software, or else empty."""
 
     @property
     def columns(self) -> list[str]:
@@ -45,15 +49,22 @@ class SweepFolder:
     def require_usable(self) -> None:
         if self.exists():
             self.manifest()
-        elif self.path.exists() and (self.path.is_file() or any(self.path.glob("[!.]*"))):
+        elif any(self.path.glob("[!.]*")):
             raise InputError(f"{self.path}: exists and is no sweep's folder. Name a new folder.")
 
-    def begin(self, title: str, runs: list[Table], inputs: Mapping[str, bytes]) -> None:
+    def begin(self, title: str, runs: list[Table], code: Mapping[str, str]) -> None:
         """Note what is asked for now. The runs of earlier sweeps stay."""
-        write_versioned(self.path / _MANIFEST, FORMAT_VERSION, {"title": title, "runs": runs})
-        for name, content in inputs.items():
-            if not (self.path / "inputs" / name).exists():
-                write_whole(self.path / "inputs" / name, content)
+        if any(self.path.glob("runs/[!.]*")):
+            # Release 0.1 kept no digests.
+            earlier = self.manifest().get("code", {"mosaik_flex": ""})
+            if changed := differences([earlier, code]):
+                warnings.warn(
+                    f"{self.path}: the code of {', '.join(changed)} has changed since the last "
+                    "sweep. Runs of other code stay in runs/, but do not count as done.",
+                    stacklevel=4,
+                )
+        manifest = {"title": title, "code": code, "runs": runs}
+        write_versioned(self.path / _MANIFEST, FORMAT_VERSION, manifest)
         for draft in self.path.glob("runs/.*.tmp"):
             shutil.rmtree(draft, ignore_errors=True)
 
@@ -99,7 +110,8 @@ class SweepFolder:
                 failure = read_versioned(self._failure(run["id"]), FORMAT_VERSION)
                 row |= {"status": "failed", "reason": failure["reason"]}
             rows.append(row)
-        return RunTable(list(parameters), list(key_figures), list(resource_figures), rows)
+        names = list(parameters), list(key_figures), list(resource_figures)
+        return RunTable(*names, rows, self._mixture(rows))
 
     def write_table(self) -> RunTable:
         table, text = self.table(), io.StringIO()
@@ -107,6 +119,16 @@ class SweepFolder:
         write_rows(text, [columns, *([row.get(key) for key in columns] for row in table.rows)])
         write_whole(self.path / TABLE, text.getvalue())
         return table
+
+    def _mixture(self, rows: list[Table]) -> str:
+        folders = (self.path / "runs" / row["run"] for row in rows)
+        mixed = differences(run_files.provenance(each).get("versions", {}) for each in folders)
+        if not mixed:
+            return ""
+        return (
+            f"The runs differ in their software: {', '.join(mixed)}. Each run's "
+            f"{run_files.PROVENANCE} has its versions. Sweep into a new folder to have one only."
+        )
 
     def _failure(self, run_id: str) -> Path:
         return self.path / "failed" / f"{run_id}.json"

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.storage import read_versioned
-from mosaik_flex.recorder.writing import FORMAT_VERSION, MANIFEST, PARTS
+from mosaik_flex.recorder.writing import FORMAT_VERSION, MANIFEST, PART_FILES, PARTS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +31,7 @@ class Results:
         self.start: str = manifest["start"]
         self.step_s: float = manifest["step_s"]
         self.planned_steps: int = manifest["steps"]
-        self._paths = sorted(manifest_path.parent.glob("part-*.parquet"))
+        self._paths = sorted(manifest_path.parent.glob(PART_FILES))
         self.steps = 0
         self._types: dict[str, pa.DataType] = {}
         for path in self._paths:

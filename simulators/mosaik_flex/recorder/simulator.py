@@ -1,18 +1,19 @@
 """The recorder's mosaik adapter."""
 
 import math
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
 from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.recorder.parameters import RecorderParameters
 from mosaik_flex.recorder.sampling import Sampler
-from mosaik_flex.recorder.writing import PartWriter, remove_results, require_no_results
+from mosaik_flex.recorder.writing import PARTS, PartWriter, remove_results, require_usable
 
 _MOST_BUFFERED_VALUES = 1_000_000
 
@@ -26,13 +27,13 @@ class Simulator(BaseSimulator):
     def __init__(self) -> None:
         super().__init__()
         self._writer: PartWriter | None = None
+        self._lock = ExitStack()
         self._places_in_row: dict[tuple[str, str], int] = {}
 
     def start(self, settings: dict[str, Any]) -> None:
         self._settings = RecorderParameters.parse(settings, self.sid)
         self._sampler = Sampler(self.clock.step_size)
-        if not self._settings.overwrite:
-            require_no_results(self._settings.folder)
+        require_usable(self._settings.folder, self._settings.overwrite)
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         return [self.register(model) for _ in range(num)]
@@ -55,9 +56,12 @@ class Simulator(BaseSimulator):
 
     def begin(self) -> None:
         assert self.steps is not None
+        folder = self._settings.folder
+        self._lock.enter_context(locked(folder / PARTS))
+        require_usable(folder, self._settings.overwrite)
         # Not at start: a scenario that fails to build must not cost the earlier results.
-        (remove_results if self._settings.overwrite else require_no_results)(self._settings.folder)
-        self._writer = PartWriter(self._settings.folder, self.clock, self.steps)
+        remove_results(folder)
+        self._writer = PartWriter(folder, self.clock, self.steps)
 
     def advance(self, step: int, inputs: InputData) -> None:
         writer = self._writer
@@ -80,8 +84,8 @@ class Simulator(BaseSimulator):
 
     def finalize(self) -> None:
         # Rows are left only after another error, which a full disk must not hide.
-        if self._writer is not None:
-            with suppress(WriteError):
+        with self._lock, suppress(WriteError):
+            if self._writer is not None:
                 self._writer.flush()
 
     def _row(self, inputs: InputData) -> list[Any]:

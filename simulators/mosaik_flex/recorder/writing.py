@@ -1,7 +1,6 @@
 """Write a results folder: numbered Parquet parts and a manifest."""
 
 import json
-import shutil
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +16,24 @@ FORMAT_VERSION = 1
 PARTS = "results"
 # Parquet readers pass over names that start with an underscore.
 MANIFEST = "_manifest.json"
+PART_FILES = f"part-{'[0-9]' * 7}.parquet"
 
 
-def require_no_results(folder: Path) -> None:
+def require_usable(folder: Path, overwrite: bool) -> None:
     parts = folder / PARTS
-    if parts.exists() and (not parts.is_dir() or any(parts.iterdir())):
+    if not parts.is_file() and not any(parts.glob("[!.]*")):
+        return
+    if not overwrite:
         raise InputError(f"{parts}: exists already. Choose another folder, or set overwrite=True.")
+    if not (parts / MANIFEST).exists():
+        raise InputError(f"{parts}: holds files that are no results. Move them away.")
 
 
 def remove_results(folder: Path) -> None:
-    """Delete earlier results, but nothing that a recorder did not write."""
-    if (folder / PARTS / MANIFEST).exists():
-        shutil.rmtree(folder / PARTS)
-    elif (folder / PARTS).exists() and any((folder / PARTS).iterdir()):
-        raise InputError(f"{folder / PARTS}: holds files that are no results. Move them away.")
+    """Delete earlier results from their end, but nothing that a recorder did not write."""
+    for pattern in (PART_FILES, f".{PART_FILES}.*.tmp", MANIFEST):
+        for path in sorted((folder / PARTS).glob(pattern), reverse=True):
+            path.unlink()
 
 
 class PartWriter:
