@@ -101,8 +101,11 @@ class Allocation:
 
     def _sweep(self, rows: allocation.Rows, claims: bool = False) -> None:
         parts, resources = self._parts, self._resources
+        # The first in turn gives way to an overload, so it should be one whose cut helps most.
+        effect = np.abs(rows.weights)[rows.room.min(axis=1) < -_TINY].sum(axis=0)
+        order = np.argsort(-effect[parts.entity], kind="stable")
         allocation.sweep(
-            parts, resources, rows, self._power, self._step_h, claims, *self._workspace
+            parts, resources, rows, order, self._power, self._step_h, claims, *self._workspace
         )
 
     def _total(self, by_part: Floats) -> Floats:

@@ -29,7 +29,7 @@ class BackgroundForecast:
     ) -> None:
         self._background, self._nodes = background, len(circuit.meters)
         self._memory = math.exp(-step_h / ERROR_TIME_H)
-        self._error, self._noise = 0.0, np.zeros((0, 2))
+        self.error, self._noise = 0.0, np.zeros((0, 2))
         places, factors = [], []
         for name, part in background.parts.items():
             table, feeds_in = net[name].iloc[: part.stop - part.start], name in _FEEDS_IN
@@ -45,16 +45,23 @@ class BackgroundForecast:
         first, *shocks = np.random.default_rng(seed).standard_normal((steps + 1, 2))
         memory, fresh = self._memory, math.sqrt(1 - self._memory**2)
         noise = itertools.accumulate(shocks, lambda z, e: memory * z + fresh * e, initial=first)
-        self._error, self._noise = error, np.array(list(noise))
+        self.error, self._noise = error, np.array(list(noise))
 
-    def demand_mva(self, step: int, count: int) -> Phasors:
-        """One row for each of `count` steps from this one on. The first has no error."""
-        true = np.array([self._true(each) for each in range(step, step + count)])
-        if self._error:
-            noise = self._noise[step : step + count]
-            unknown: Floats = noise - self._memory ** np.arange(count)[:, None] * noise[0]
-            true *= np.maximum(1 + self._error * unknown, 0)[:, :, None]
-        return true.sum(axis=1)
+    def demand_mva(self, step: int, count: int, deviations: float = 0.0) -> Phasors:
+        """One row for each of `count` steps from this one on. The first has no error.
+
+        Consumption is raised, and generation lowered, by that many standard deviations.
+        """
+        demand = np.array([self._true(each) for each in range(step, step + count)])
+        if self.error:
+            noise, kept = (
+                self._noise[step : step + count],
+                self._memory ** np.arange(count)[:, None],
+            )
+            unknown: Floats = noise - kept * noise[0]
+            demand *= np.maximum(1 + self.error * unknown, 0)[:, :, None]
+            demand *= 1 + deviations * self.error * np.sqrt(1 - kept**2)[:, :, None] * [[1], [-1]]
+        return demand.sum(axis=1)
 
     def _at_nodes(self, step: int) -> Phasors:
         """Consumption in row 0, and generation in row 1."""

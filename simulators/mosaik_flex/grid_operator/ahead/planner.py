@@ -22,6 +22,8 @@ _TOLERANCE = 1e-3
 _RELEASED = 0.1
 """A bottleneck is forgotten when the plans leave this much room in every step."""
 _TOLERANCE_MW = 1e-6
+_DEVIATIONS = 2.0
+"""Plans keep room for a forecast error of this many standard deviations."""
 
 
 class Planner:
@@ -54,10 +56,10 @@ class Planner:
             self._anchor_state = operator.state.copy()
         self._unexplained.append(operator.state - self._solve(demand)[0])
 
-    def foresee(self, step: int, power_mw: Floats) -> Floats:
+    def foresee(self, step: int, power_mw: Floats, deviations: float = 0.0) -> Floats:
         """What profile and powers (columns) add to the unexplained, from the next step on."""
         places = self._operator.places
-        demand = self._background.demand_mva(step, power_mw.shape[1] + 1)[1:]
+        demand = self._background.demand_mva(step, power_mw.shape[1] + 1, deviations)[1:]
         np.add.at(demand.T, places.node, power_mw * (1 + 1j * places.q_per_p[:, None]))
         return self._solve(demand)
 
@@ -96,9 +98,10 @@ class Planner:
         expected, steps = self._expect_unexplained(), offers.baseline_mw.shape[1]
         age = step + 1 - self.first
         prices = {row: np.append(old[age:], np.zeros(age)) for row, old in self._prices.items()}
+        reserve = self._reserve(step, paths.power_mw[:, : self._steps_ahead])
         for turn, sweeps in enumerate((*_SWEEPS, 0)):
             states = self.foresee(step, paths.power_mw[:, : self._steps_ahead]) + expected
-            self._room = self._rooms(states, self._bounds)
+            self._room = self._rooms(states, self._bounds) - reserve
             added = self._choose_rows(states, paths.range_mw, forget=turn == 0)
             weights, room = self._bottlenecks(states, steps)
             rows = self._rows.tolist()
@@ -112,6 +115,14 @@ class Planner:
         limit, floor = paths.envelopes(weights, room)
         self.first = step + 1
         self.limit_mw, self.floor_mw = limit[:, : self._steps_ahead], floor[:, : self._steps_ahead]
+
+    def _reserve(self, step: int, power_mw: Floats) -> Floats | float:
+        """The room that an error of the forecast may take from each bound in each step."""
+        if not self._background.error:
+            return 0.0
+        states = (self.foresee(step, power_mw, each) for each in (0.0, _DEVIATIONS))
+        likely, high = (self._rooms(each + self._unexplained[-1], self._bounds) for each in states)
+        return np.abs(high - likely)
 
     def _wish(self, step: int, reports: Reports) -> Floats:
         """For the next step, within its envelope."""

@@ -78,17 +78,18 @@ def sweep(
     parts: Parts,
     resources: Resources,
     rows: Rows,
+    order: Ints,
     power_mw: Floats,
     step_h: float,
     claims: bool,
     bounds: Bounds,
     pieces: Pieces,
 ) -> None:
-    """Let each part take its best path, and update `power_mw` and the rooms.
+    """Let each part in that order take its best path, and update `power_mw` and the rooms.
 
     With `claims`, a part whose duty overloads the grid puts a high price on all room that it lacks.
     """
-    for part in range(len(power_mw)):
+    for part in order:
         resource, power, efficiency = parts.entity[part], power_mw[part], parts.efficiency[part]
         if not _can_move(parts, part):
             continue
