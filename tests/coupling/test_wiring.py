@@ -8,7 +8,7 @@ import pytest
 from mosaik.exceptions import ConnectionClosedError, ScenarioError
 
 from mosaik_flex import InputError
-from mosaik_flex.coupling import connect, connect_grid, connect_market
+from mosaik_flex.coupling import connect, connect_grid, connect_market, connect_operator
 from mosaik_flex.recorder import read_results
 from tests.coupling.devices import START, config, new_world
 
@@ -67,10 +67,13 @@ def test_the_helpers_serve_an_async_world(tmp_path):
             grid = await (await world.start("grid")).Grid(**network, load_scale=0)
             bus = grid.children_dict["Bus-5"]
             await connect_grid(world, device, bus)
+            operator = await world.start("grid_operator")
+            (resource,) = await connect_operator(world, [(device, bus)], grid, operator, **network)
             recorder = await (await world.start("recorder", folder=str(tmp_path))).Recorder()
             await connect(world, member.participant, recorder, "award[MW]", hold=True)
             await connect(world, bus, recorder, "P[MW]")
+            await connect(world, resource, recorder, "curtailed[MW]")
             await world.run(1800)
 
     asyncio.run(scenario())
-    assert read_results(tmp_path).iloc[1].tolist() == pytest.approx([0.2, 0.2])
+    assert read_results(tmp_path).iloc[1].tolist() == pytest.approx([0.2, 0, 0.2])

@@ -51,7 +51,7 @@ def test_a_load_without_a_profile_is_expected_to_repeat_the_day_before():
         rig.operate(net=net, look_ahead_h=24)
         sent = rig.watch(rig.resources[0], LIMITS)[LIMITS]
         rig.run(26)
-    assert sent[25]["start"] == "2024-06-04T02:00:00Z"
+    assert sent[25]["start"] == 26 * 3600
     assert sent[25]["values"][9:12] == pytest.approx([2.9, 0.9, 2.9], abs=0.05)
 
 

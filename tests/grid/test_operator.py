@@ -247,7 +247,8 @@ def test_a_different_network_is_noticed(rig):
     rig.device(1, 1.0)
     larger = lines((0, 1, 4))
     add_line(larger, 1, pp.create_bus(larger, 20), 4)
-    rig.operate(net=larger)
+    with pytest.warns(UserWarning, match="its network is not that of grid-0"):
+        rig.operate(net=larger)
     with pytest.raises(InputError, match=r"no voltage from Bus-2.*same network"):
         rig.run(1)
 
@@ -280,9 +281,9 @@ def test_limits_that_leave_no_room_are_refused(rig, params, message):
         rig.start("grid_operator").Operator(net=lines((0, 1, 4)), **params)
 
 
-def test_a_grid_with_another_step_is_refused(rig):
+def test_a_grid_whose_step_is_no_multiple_is_refused(rig):
     net = lines((0, 1, 4))
     rig.build(net=net)
-    operator = rig.start("grid_operator", step_size=300)
-    with pytest.raises(InputError, match="same step_size"):
+    operator = rig.start("grid_operator", step_size=600)
+    with pytest.raises(InputError, match="whole multiple"):
         connect_operator(rig.world, [], rig.grid, operator, net=net)

@@ -8,7 +8,7 @@ from mosaik.async_scenario import Entity
 
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.core.descriptor import find_plugin
-from mosaik_flex.coupling.clocks import info_of
+from mosaik_flex.core.scheduler import info_of
 from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.runs.stage import Stage
 from mosaik_flex_scenarios.study.schema import Resource, Study, Table, without_unknown_keys

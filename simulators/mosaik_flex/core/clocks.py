@@ -21,14 +21,17 @@ def default_step_size(sid: str, time_resolution: float) -> int:
     return round(ticks)
 
 
-def require_fitting_clocks(one: Peer, other: Peer) -> None:
-    """Refuse steps that are no multiples of each other, and different dates."""
-    first, second = one.info.get("step_size"), other.info.get("step_size")
+def require_multiples(one: str, first: int | None, other: str, second: int | None) -> None:
     if first and second and max(first, second) % min(first, second):
         raise InputError(
-            f"{one.sid} has step_size {first}, but {other.sid} has step_size {second}. "
+            f"{one} has step_size {first}, but {other} has step_size {second}. "
             "Make one a whole multiple of the other."
         )
+
+
+def require_fitting_clocks(one: Peer, other: Peer) -> None:
+    """Refuse steps that are no multiples of each other, and different dates."""
+    require_multiples(one.sid, one.info.get("step_size"), other.sid, other.info.get("step_size"))
     first, second = one.info.get("start_date"), other.info.get("start_date")
     if first and second and first != second:
         raise InputError(

@@ -42,8 +42,6 @@ class Link:
     average: bool | None = None
     """None: only if the source steps within the target's steps."""
     shifted: bool = False
-    period: int | None = None
-    """The ticks to average over, if not the target's step."""
     warns: bool = False
     """Of what it changes, where the user did not ask for a link."""
 
@@ -51,7 +49,6 @@ class Link:
         self._convert = self.convert or (lambda value: value)
         self._latest: Any = None
         self._mean: float | None = 0.0
-        self._parts: list[tuple[int, Any]] = []
         self._sent: int | None = None
         self._arrived = 0
 
@@ -68,7 +65,10 @@ class Link:
             self.average = self.average or self.shifted or self._is_unaligned() or None
             return 0.0 if self.average and not self.shifted else value
         if self.average:
-            return self._averaged(held, before, now)
+            # In a same-time loop the target steps again, and gets the same mean.
+            if now > before:
+                self._mean = mean_over_time(self.history(held, before, now))
+            return self._mean
         if any(_is_number(new) and new != held for _, new in self.history(held, before, now)[:-1]):
             raise InputError(
                 f"{self._name} changed within the step of {self.target.sid} from time {before} to "
@@ -82,7 +82,7 @@ class Link:
         return f"{self.source.sid}: {self.port[1]}"
 
     def _is_unaligned(self) -> bool:
-        step, second = self.period or self.target.step_size, self.source.next_step(0)
+        step, second = self.target.step_size, self.source.next_step(0)
         if not (step and second and second % step) or self.target.records:
             return False
         self._warn(f"changes within a step of {self.target.sid}, which gets its mean a step late")
@@ -100,14 +100,6 @@ class Link:
             if (end := time) <= first:
                 return parts
         return [*parts, (end - first, held)]
-
-    def _averaged(self, held: Any, before: int, now: int) -> float | None:
-        if now > before:
-            first = max(before, now - self.period) if self.period else before
-            self._parts += self.history(held, first, now)
-            if now % (self.period or 1) == 0:
-                self._mean, self._parts = mean_over_time(self._parts), []
-        return self._mean
 
     def _dated(self, value: Any) -> Any:
         is_forecast = isinstance(value, Mapping) and PRICES in value and "start" not in value

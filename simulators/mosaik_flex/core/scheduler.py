@@ -21,8 +21,8 @@ def info_of(entity: "Entity") -> dict[str, Any]:
 class Peer:
     """A started simulator. Times are mosaik ticks, and known only while the world runs."""
 
-    def __init__(self, factory: Any) -> None:
-        self._factory, self._world = factory, factory._world
+    def __init__(self, factory: Any, entity: "Entity | None" = None) -> None:
+        self._factory, self._world, self._entity = factory, factory._world, entity
         self.sid: str = factory._sid
         self.kind: str = factory.type
         self.methods: Any = factory.call
@@ -34,7 +34,12 @@ class Peer:
 
     @classmethod
     def of(cls, entity: "Entity") -> "Peer":
-        return cls(entity.model_mock._factory)
+        return cls(entity.model_mock._factory, entity)
+
+    @classmethod
+    def started(cls, factory: Any) -> "Peer":
+        """From what `start` of a `World` or an `AsyncWorld` returned."""
+        return cls(vars(factory).get("_async_model_factory", factory))
 
     @classmethod
     def hosting(cls, simulator: "Simulator", sid: str) -> "Peer | None":
@@ -44,8 +49,9 @@ class Peer:
 
     @property
     def info(self) -> dict[str, Any]:
-        """The `extra_info` of its first entity."""
-        return next(map(info_of, self._factory.entities.values()), {})
+        """The `extra_info` of the entity in question, or else of its first."""
+        entity = self._entity or next(iter(self._factory.entities.values()), None)
+        return {} if entity is None else info_of(entity)
 
     @property
     def local(self) -> Any:

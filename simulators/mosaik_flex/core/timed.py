@@ -73,11 +73,6 @@ class Layout(NamedTuple):
         return np.minimum.reduceat(values, edges, -1) if how == "min" else values[..., ends - 1]
 
 
-def first_step(message: Message, clock: Clock, place: str) -> int:
-    """The step in which a message's lists begin."""
-    return Layout.of(message, clock, place).first
-
-
 class Timeline(NamedTuple):
     """What one source has said of the steps ahead. A later message counts from its start on.
 

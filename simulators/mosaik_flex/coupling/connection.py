@@ -111,7 +111,6 @@ def link(
     average: bool | None = None,
     shifted: bool = False,
     initial: Any = None,
-    period: int | None = None,
 ) -> None:
     """Connect one attribute, through a `Link` unless the two are known to step together."""
     output, name = (names, names) if isinstance(names, str) else names
@@ -119,12 +118,12 @@ def link(
     if average is None and not carries_energy(output, name):
         average = False
     options: dict[str, Any] = {"transform": convert} if convert else {}
-    step, own_step = period or receiver.step_size, sender.step_size
+    step, own_step = receiver.step_size, sender.step_size
     together = sender.is_ours and receiver.is_ours and (own_step == step or receiver.records)
     if sender.is_cached and source.is_persistent(output):
         if average or not together:
             port = source.eid, output
-            options["transform"] = Link(sender, port, receiver, convert, average, shifted, period)
+            options["transform"] = Link(sender, port, receiver, convert, average, shifted)
     elif average or (average is None and not together and step and (own_step or step) % step):
         raise InputError(
             f"{source.full_id}: {output} cannot be averaged for {target.sid}. That needs a "

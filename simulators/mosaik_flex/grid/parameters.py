@@ -9,3 +9,6 @@ class GridParameters(NetworkSource):
     """A factor on P and Q of the network's own loads."""
     generation_scale: Varying = 1.0
     """The same for its generators and static generators."""
+    delayed: bool = False
+    """Calculate each step one step late, with the background of the step before and the mean that
+    `connect_grid` then delivers. For resources with shorter steps than the grid's."""

@@ -16,6 +16,7 @@ from mosaik_flex.grid import entities
 from mosaik_flex.grid.entities import ELEMENTS
 from mosaik_flex.grid.parameters import GridParameters
 from mosaik_flex.network.background import TABLES, Background
+from mosaik_flex.network.comparison import fingerprint
 from mosaik_flex.network.simbench import Shapes
 from mosaik_flex.network.source import Net
 
@@ -71,9 +72,10 @@ class GridSimulator(BaseSimulator):
         self.cover(*self._scales)
         net = given.load()
         self.check(net)
-        self._net = net
+        self._net, self._delayed = net, given.delayed
         self._shapes = Shapes(net, TABLES, self.clock) if given.simbench else None
-        grid = self.register(model, "Grid", couplers=entities.couplers(net))
+        info = {"couplers": entities.couplers(net), "fingerprint": fingerprint(net)}
+        grid = self.register(model, "Grid", delayed=given.delayed, **info)
         grid["children"] = [child for element in ELEMENTS for child in self._children(element)]
         return [grid]
 
@@ -86,7 +88,7 @@ class GridSimulator(BaseSimulator):
     def advance(self, step: int, inputs: InputData) -> None:
         if self._net is None:
             return
-        background, demand = self._background.at(step), self._demand(inputs)
+        background, demand = self._background.at(max(step - self._delayed, 0)), self._demand(inputs)
         for group in self.entities.values():
             group.outputs.clear()
         if not self._solver.solve(background, demand):
@@ -129,6 +131,8 @@ class GridSimulator(BaseSimulator):
         children: list[Any] = []
         for info in entities.describe(self._net, element):
             child = self.register(name, f"{name}-{info['index']}", **info)
+            if self._delayed:
+                child["extra_info"]["delayed"] = True
             child["rel"] = [f"Bus-{info[column]}" for column in element.bus_columns]
             self._infos[child["eid"]] = child["extra_info"]
             children.append(child)

@@ -33,6 +33,8 @@ class Reports(NamedTuple):
     baseline_mw: Floats
     needed_mw: Floats
     """The lowest power that breaks none of its duties, or NaN."""
+    fixed: NDArray[np.bool_] | bool = False
+    """Whether a longer step of its own goes on in the next, so that it keeps power and limits."""
 
     def possible_wish_mw(self) -> Floats:
         return np.fmax(self.wish_mw, self.needed_mw).clip(self.min_mw, self.max_mw)
@@ -101,7 +103,8 @@ class Operator:
 
         `wished` is what the powers `wish` will add to the state, beyond the present `background`.
         """
-        lowest, highest, self._wish = reports.min_mw, reports.max_mw, wish
+        lowest, highest, fixed = reports.min_mw, reports.max_mw, reports.fixed
+        self._wish = np.where(fixed, self._wish, wish)
         bottlenecks.extrapolate(background, self._decay, self._outlook)
         rows = bottlenecks.find_bottlenecks(
             *(self.circuit.ends, self.effects, self.places, self._outlook, self.bounds),
@@ -112,7 +115,8 @@ class Operator:
             limit, floor = self._share(self._weights[:rows], self._room[:rows], wish, reports)
         limit[limit >= highest - _TOLERANCE_MW] = math.inf
         floor[(floor <= lowest + _TOLERANCE_MW) | ~self.obeys_floor] = -math.inf
-        self.limit_mw, self.floor_mw = limit, floor
+        self.limit_mw = np.where(fixed, self.limit_mw, limit)
+        self.floor_mw = np.where(fixed, self.floor_mw, floor)
 
     def _effect(self, power_mw: Floats, reactive_mvar: Floats) -> Floats:
         active, reactive = (np.bincount(self.places.column, p) for p in (power_mw, reactive_mvar))

@@ -60,11 +60,19 @@ class OperatorParameters(Rules, NetworkSource):
     """The grid's factor on its own loads, from which the operator foresees them."""
     generation_scale: Varying = 1.0
     """Likewise for its own generators."""
+    grid_step_size: int | None = Field(None, ge=1)
+    """The grid's `step_size`, on which the two factors lie. By default the operator's."""
+    grid_delayed: bool = False
+    """Whether the grid is `delayed`."""
+    resource_step_size: int | None = Field(None, ge=1)
+    """The shortest `step_size` of its resources. It steps at least that often."""
 
 
 class ResourceParameters(Parameters):
     bus: int = Field(strict=True)
     """The index of its bus in the network."""
+    step_size: int | None = Field(None, ge=1)
+    """The entity's, in mosaik ticks. By default the operator's."""
     obeys_floor: bool = True
     """Whether the entity takes `P_floor[MW]`."""
     guaranteed_mw: float | None = Field(None, ge=0)

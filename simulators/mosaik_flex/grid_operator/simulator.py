@@ -1,6 +1,10 @@
 """The mosaik adapter of the grid operator."""
 
+import cmath
 import math
+import warnings
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -20,7 +24,9 @@ from mosaik_flex.grid_operator.circuit import Circuit
 from mosaik_flex.grid_operator.kernels.flow import Phasors
 from mosaik_flex.grid_operator.model import Operator, Reports
 from mosaik_flex.grid_operator.parameters import OperatorParameters, ResourceParameters
+from mosaik_flex.grid_operator.timing import Timing
 from mosaik_flex.network.background import TABLES, Background
+from mosaik_flex.network.comparison import contradicted_line, fingerprint
 from mosaik_flex.network.simbench import Shapes
 
 
@@ -30,6 +36,7 @@ def _input(attribute: Attribute) -> Attribute:
 
 VM = Attribute("Vm[pu]", "in", "pu", "The voltage magnitude of every bus")
 VA = Attribute("Va[deg]", "in", "deg", "The voltage angle of every bus")
+LOADING = Attribute("loading[%]", "in", "%", "Optional: that of lines, to check its network by")
 P, Q, P_MIN, P_MAX, BID, BASELINE, IMBALANCE, PLAN = REPORTED = tuple(
     _input(attribute)
     for attribute in (
@@ -47,7 +54,7 @@ FLOORS = Attribute(
     attrs.FLOORS_AHEAD.name, "out", "MW", "Lower limits for the steps ahead, or None"
 )
 CURTAILED = Attribute("curtailed[MW]", "out", "MW", "Wanted power that was held back in this step")
-OPERATOR = Model("Operator", OperatorParameters.names(), (VM, VA))
+OPERATOR = Model("Operator", OperatorParameters.names(), (VM, VA, LOADING))
 RESOURCE = Model(
     "Resource",
     ResourceParameters.model_fields,
@@ -67,6 +74,7 @@ class Simulator(BaseSimulator):
         self._curtailed_mwh = np.zeros(0)
         self._planner: Planner | None = None
         self._parts: list[int] = []
+        self._has_warned = False
 
     @property
     def _resources(self) -> Entities:
@@ -77,15 +85,7 @@ class Simulator(BaseSimulator):
         if model == "Operator":
             if started + num != 1:
                 raise InputError(f"{self.sid}: holds one Operator. Start another for a second.")
-            self._rules = OperatorParameters.parse(params, model)
-            self._net = self._rules.load()
-            self._circuit = Circuit(self._net)
-            self._scales = [
-                Profile.of(getattr(self._rules, name), self.clock, f"{model}: {name}", low=0.0)
-                for name in ("load_scale", "generation_scale")
-            ]
-            self.cover(*self._scales)
-            return [self.register(model, looks_ahead=self._rules.look_ahead_h > 0)]
+            return [self._make_operator(OperatorParameters.parse(params, model))]
         if not started:
             raise InputError(
                 f"{self.sid}: a Resource needs the network. Create the Operator first."
@@ -96,14 +96,36 @@ class Simulator(BaseSimulator):
                 f"{model}: bus: the operator's network has no supplied bus {resource.bus}. "
                 "Choose another bus, and give the operator the same network as the grid."
             )
+        if (resource.step_size or 0) % self.clock.step_size:
+            raise InputError(
+                f"{model}: step_size: {resource.step_size} is no multiple of the operator's "
+                f"{self.clock.step_size}. Give the Operator a resource_step_size."
+            )
         self._placed += [resource] * num
         return [self.register(model) for _ in range(num)]
+
+    def _make_operator(self, rules: OperatorParameters) -> CreateResult:
+        self._rules, self._net, own = rules, rules.load(), self.clock.step_size
+        info = {"looks_ahead": rules.look_ahead_h > 0, "fingerprint": fingerprint(self._net)}
+        self._circuit = Circuit(self._net)
+        self._grid_clock = replace(self.clock, step_size=rules.grid_step_size or own)
+        self._scales = [
+            Profile.of(getattr(rules, name), self._grid_clock, f"Operator: {name}", low=0.0)
+            for name in ("load_scale", "generation_scale")
+        ]
+        self.clock = replace(self.clock, step_size=math.gcd(own, rules.resource_step_size or own))
+        return self.register("Operator", own_step_size=own, **info)
 
     def begin(self) -> None:
         self._curtailed_mwh = np.zeros(len(self._placed))
         if not self._placed:
             return
         rules, step_h = self._rules, self.clock.step_h
+        own, grid = self.clock.step_size, self._grid_clock.step_size
+        for scale in self._scales:
+            scale.require(((self.steps or 1) - 1) * own // grid + 1, self._grid_clock)
+        sizes = np.array([resource.step_size or own for resource in self._placed])
+        self._timing = Timing(own, grid, sizes, rules.grid_delayed)
         self._operator = Operator(
             *(self._circuit, rules, step_h),
             np.array([self._circuit.node_of[resource.bus] for resource in self._placed]),
@@ -113,8 +135,8 @@ class Simulator(BaseSimulator):
         for attribute in (LIMITS, FLOORS):
             self._resources.publish(attribute, [None] * len(self._placed))
         if ahead := rules.steps_ahead(step_h):
-            shapes = Shapes(self._net, TABLES, self.clock) if rules.simbench else None
-            profile = Background(self._net, shapes, *self._scales)
+            shapes = Shapes(self._net, TABLES, self._grid_clock) if rules.simbench else None
+            profile = Background(self._net, shapes, *self._scales, stride=Fraction(own, grid))
             forecast = BackgroundForecast(self._net, self._circuit, profile, step_h, ahead)
             if error := rules.forecast_error_percent / 100:
                 forecast.add_error(error, (self.steps or 0) + ahead, rules.seed)
@@ -128,10 +150,12 @@ class Simulator(BaseSimulator):
         curtailed = operator.held_back(reports)
         self._curtailed_mwh += curtailed * self.clock.step_h
         operator.measure(voltage, reports)
+        self._compare_loadings(inputs)
+        reports = self._timing.align(step, reports)
         if self._planner is None:
             operator.react(reports)
         else:
-            self._planner.observe(step, voltage, reports)
+            self._planner.observe(max(step - self._timing.lag, 0), voltage, reports)
             self._look_ahead(self._planner, step, resources.gather(inputs, PLAN), reports)
             self._planner.decide(step, reports)
         resources.publish(CURTAILED, curtailed)
@@ -169,11 +193,13 @@ class Simulator(BaseSimulator):
             )
         power, lowest, highest = values
         baseline = resources.numbers(inputs, BASELINE, 0.0)
+        bids = resources.gather(inputs, BID)
         try:
-            bids = [math.inf if b is None else b["power_mw"] for b in resources.gather(inputs, BID)]
-            wish = baseline + bids
-        except (TypeError, KeyError):
-            raise InputError(f"{self.sid}: a bid is no dict with a number 'power_mw'.") from None
+            wish = baseline + np.array([_bid_mw(bid) for bid in bids], np.float64)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"{self.sid}: a bid is neither a number of MW nor a dict with one as 'power_mw'."
+            ) from None
         return Reports(
             power,
             resources.numbers(inputs, Q, 0.0),
@@ -184,6 +210,20 @@ class Simulator(BaseSimulator):
             baseline,
             resources.numbers(inputs, NEEDED),
         )
+
+    def _compare_loadings(self, inputs: InputData) -> None:
+        received = inputs[self.entities["Operator"].eids[0]]
+        if self._has_warned or LOADING.name not in received:
+            return
+        magnitude, angle, loading = (_by_index(received[each.name]) for each in (VM, VA, LOADING))
+        voltage = {bus: cmath.rect(magnitude[bus], math.radians(angle[bus])) for bus in angle}
+        if line := contradicted_line(self._net, voltage, loading):
+            self._has_warned = True
+            warnings.warn(
+                f"{self.sid}: its network is not the grid's, so its limits will be wrong: {line}. "
+                "Give both the same file. A network_function may draw its cables at random.",
+                stacklevel=1,
+            )
 
     def _voltage(self, inputs: InputData) -> Phasors:
         (eid,) = self.entities["Operator"].eids
@@ -204,3 +244,14 @@ class Simulator(BaseSimulator):
                 f"{VA.name} of every bus, and give the operator the same network as the grid."
             )
         return voltage
+
+
+def _bid_mw(bid: Any) -> Any:
+    """None if there is no bid."""
+    return (bid["power_mw"] if bid else None) if isinstance(bid, dict) else bid
+
+
+def _by_index(sources: dict[str, Any]) -> dict[int, float]:
+    """The numbers among the values from a grid's entities, by the index in their id."""
+    known = {source: value for source, value in sources.items() if value is not None}
+    return {int(s.rpartition("-")[2]): value for s, value in known.items() if value == value}

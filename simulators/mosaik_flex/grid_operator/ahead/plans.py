@@ -10,8 +10,9 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.offers import Offers, Parts
-from mosaik_flex.core.timed import first_step
+from mosaik_flex.core.timed import Layout
 from mosaik_flex.grid_operator.model import Reports
+from mosaik_flex.grid_operator.timing import align_plan
 
 # What stands where a key is missing or a value is None.
 _RESOURCE = {"baseline_mw": 0.0, "price_eur_per_mwh": math.nan, "cap_mw": math.inf}
@@ -31,12 +32,16 @@ def read_plans(
     A resource that tells no plan is expected to keep its range and its wish.
     """
     own = np.empty((len(_RESOURCE), len(messages), count))
-    entity, paths, numbers = [], [], []
+    entity, paths, numbers, wish_mw = [], [], [], reports.possible_wish_mw().tolist()
     for index, message in enumerate(messages):
         place = f"{names[index]}: plan"
         try:
-            skip = 0 if message is None else max(step - first_step(message, clock, place), 0)
-            message = message or _steady(reports, index)
+            skip = 0
+            if message is None:
+                message = _steady(reports, index)
+            else:
+                message = align_plan(message, clock, step, wish_mw[index], place)
+                skip = step - Layout.of(message, clock, place).first
             _fill(own[:, index], message, _RESOURCE, skip)
             for part in message["parts"]:
                 entity.append(index)
