@@ -15,7 +15,6 @@ from mosaik_flex.grid_operator.timing import align_plan
 from tests.coupling.devices import new_world, watch
 from tests.grid.networks import everything, lines
 
-HOURS = 4
 LOAD_MW = [1.0, 1.0, 2.5, 0.5]
 """In each hour, on a line of 4 MVA."""
 ALL_STEPS = [steps for steps in itertools.product((900, 3600), repeat=3) if len(set(steps)) > 1] + [
@@ -42,7 +41,7 @@ def loaded_line():
 
 def operate(world, owns, grid_step, operator_step, load_mw, delayed=False, **rules):
     """Devices that want 5 MW each. Returns the loadings, their powers and the summary."""
-    given = {"net": loaded_line(), "load_scale": np.repeat(load_mw, 3600 // grid_step)}
+    given = {"net": loaded_line(), "load_scale": load_mw}
     grid = world.start("grid", step_size=grid_step).Grid(**given, delayed=delayed)
     bus = grid.children_dict["Bus-1"]
     devices = [world.start("devices", step_size=own).Device(plan_mw=[5.0]) for own in owns]
@@ -52,13 +51,13 @@ def operate(world, owns, grid_step, operator_step, load_mw, delayed=False, **rul
     connect_operator(world, [(each, bus) for each in devices], grid, operator, **given, **rules)
     loading = watch(world, grid.children_dict["Line-0"], "loading[%]", grid_step)
     powers = [watch(world, each, "P[MW]", own) for each, own in zip(devices, owns, strict=True)]
-    world.run(HOURS * 3600, print_progress=False)
+    world.run(len(load_mw) * grid_step, print_progress=False)
     return np.array(loading()), [np.array(power()) for power in powers], operator.summary()
 
 
 @pytest.mark.parametrize(("own", "grid", "operator"), ALL_STEPS)
 def test_a_reactive_operator_fills_the_line_on_any_steps(world, own, grid, operator):
-    loading, (power,), summary = operate(world, [own], grid, operator, [1.0] * HOURS)
+    loading, (power,), summary = operate(world, [own], grid, operator, [1.0] * (4 * 3600 // grid))
     # No limit reaches the device's first step, which a slower grid sees in its second.
     first = 2 if grid > own else own // grid
     assert loading[first:] == pytest.approx(98, abs=0.4)
@@ -69,25 +68,25 @@ def test_a_reactive_operator_fills_the_line_on_any_steps(world, own, grid, opera
 @pytest.mark.parametrize(("own", "grid", "operator"), ALL_STEPS)
 def test_looking_ahead_meets_each_jump_on_any_steps(world, own, grid, operator):
     late = grid > own
-    loading, (power,), _ = operate(world, [own], grid, operator, LOAD_MW, late, look_ahead_h=2)
+    load_mw = np.repeat(LOAD_MW, 3600 // grid)
+    loading, (power,), _ = operate(world, [own], grid, operator, load_mw, late, look_ahead_h=2)
     assert loading[2 if late else own // grid :] == pytest.approx(98, abs=0.6)
     assert power[1:] == pytest.approx(3.91 - np.repeat(LOAD_MW, 3600 // own)[1:], abs=0.04)
 
 
+def test_an_hourly_device_keeps_within_the_tightest_quarter_hour(world):
+    load_mw = [1.0] * 4 + [1.0, 1.5, 2.0, 1.0] + [0.5, 0.5, 0.5, 3.0]
+    loading, (power,), _ = operate(world, [3600], 900, 900, load_mw, look_ahead_h=3)
+    assert power[1:] == pytest.approx([1.91, 0.91], abs=0.04)
+    assert loading[4:].max() == pytest.approx(98, abs=0.6)
+
+
 def test_a_faster_device_gives_way_while_a_slower_one_cannot(world):
-    load_mw = [1.0] * 6 + [2.0] * 10
-    given = {"net": loaded_line(), "load_scale": load_mw}
-    grid = world.start("grid").Grid(**given)
-    bus = grid.children_dict["Bus-1"]
-    devices = [world.start("devices", step_size=s).Device(plan_mw=[5.0]) for s in (3600, 900)]
-    for device in devices:
-        connect_grid(world, device, bus)
-    placed = [(each, bus) for each in devices]
-    connect_operator(world, placed, grid, world.start("grid_operator"), **given, look_ahead_h=0.25)
-    slow, fast = (watch(world, each, "P[MW]") for each in devices)
-    world.run(3 * 3600, print_progress=False)
-    assert np.add(slow(), fast())[4:] == pytest.approx(3.91 - np.array(load_mw[4:12]), abs=0.04)
-    assert slow()[4:8] == [pytest.approx(1.45, abs=0.03)] * 4
+    load_mw = np.array([1.0] * 6 + [1.5] * 6)
+    _, (slow, fast), _ = operate(world, [3600, 900], 900, 900, load_mw)
+    assert slow[1] == pytest.approx(1.45, abs=0.03)
+    # The jump is not foreseen, and shows for one step.
+    assert fast[4:8] == pytest.approx([1.45, 1.45, 1.45, 0.95], abs=0.03)
 
 
 def test_a_plan_is_laid_on_the_operators_steps():
@@ -176,7 +175,7 @@ def test_another_cable_is_noticed(world, backend, column):
     if column:
         own.line.loc[own.line.index[0], column] *= 1.2
     grid = world.start(backend).Grid(net=copy.deepcopy(net))
-    placed = [(world.start("devices").Device(plan_mw=[0.1]), grid.children_dict["Bus-1"])]
+    placed = [(world.start("devices").Device(plan_mw=[0.1]), grid.children_dict["Bus-9"])]
     connect_grid(world, *placed[0])
     with warnings.catch_warnings(record=True) as seen:
         warnings.simplefilter("always")

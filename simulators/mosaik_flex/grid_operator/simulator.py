@@ -140,7 +140,7 @@ class Simulator(BaseSimulator):
             forecast = BackgroundForecast(self._net, self._circuit, profile, step_h, ahead)
             if error := rules.forecast_error_percent / 100:
                 forecast.add_error(error, (self.steps or 0) + ahead, rules.seed)
-            self._planner = Planner(self._operator, forecast, step_h, ahead)
+            self._planner = Planner(self._operator, forecast, step_h, ahead, self._timing)
 
     def advance(self, step: int, inputs: InputData) -> None:
         resources = self._resources

@@ -18,9 +18,10 @@ class Timing:
     """Step sizes are in ticks. Each resource's is a multiple of the operator's."""
 
     def __init__(self, own: int, grid: int, resources: Ints, delayed: bool) -> None:
-        self._every = resources // own
+        self.every = resources // own
+        """How many of the operator's steps make one of each resource's."""
         self._late = delayed | (resources % grid != 0)
-        self._are_in_step = not self._late.any() and self._every.max() == 1
+        self._are_in_step = not self._late.any() and self.every.max() == 1
         self._window = max(grid // own, 1)
         self._sum, self._mean = np.zeros((2, 2, len(resources)))
         self.lag = grid // own if delayed else 0
@@ -35,10 +36,31 @@ class Timing:
         now = np.array([reports.power_mw, reports.reactive_mvar])
         self._sum += now
         power, reactive = np.where(self._late, self._mean, now)
-        fixed = (step + 1) % self._every != 0
+        fixed = (step + 1) % self.every != 0
         names = ("min_mw", "max_mw", "wish_mw", "needed_mw")
         held = {name: np.where(fixed, now[0], getattr(reports, name)) for name in names}
         return reports._replace(power_mw=power, reactive_mvar=reactive, fixed=fixed, **held)
+
+    def level_room(self, room: Floats, weights: Floats, power_mw: Floats, first: int) -> None:
+        """Within each step of the slowest resource, leave only the tightest background's room."""
+        if (count := self.every.max()) > 1:
+            taken = weights @ power_mw
+            edges, lengths = _blocks(first, room.shape[1], count)
+            room[:] = np.minimum.reduceat(room + taken, edges, 1).repeat(lengths, 1) - taken
+
+    def average(self, power_mw: Floats, first: int) -> None:
+        """Give each resource's row, in place, its mean over each of that resource's steps."""
+        for count in np.unique(self.every[self.every > 1]).tolist():
+            rows, (edges, lengths) = self.every == count, _blocks(first, power_mw.shape[1], count)
+            power_mw[rows] = (np.add.reduceat(power_mw[rows], edges, 1) / lengths).repeat(
+                lengths, 1
+            )
+
+
+def _blocks(first: int, columns: int, count: int) -> tuple[Ints, Ints]:
+    """The first columns and the sizes of blocks of `count` steps. Column 0 is step `first`."""
+    edges = np.arange(-(first % count), columns, count).clip(0)
+    return edges, np.diff(edges, append=columns)
 
 
 def align_plan(plan: Message, clock: Clock, step: int, power_mw: float, place: str) -> Message:

@@ -1,6 +1,7 @@
 """From offers and bottlenecks to a path and an envelope for each resource."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,10 +83,13 @@ class Allocation:
         rows.price[:] = 0
         self._sweep(rows)
 
-    def envelopes(self, weights: Floats, room: Floats) -> tuple[Floats, Floats]:
+    def envelopes(
+        self, weights: Floats, room: Floats, average: Callable[[Floats], None] = lambda _: None
+    ) -> tuple[Floats, Floats]:
         """Limits and floors on P, between which any power is safe. Infinite where none is needed.
 
         Overload that is left is cut, though nobody is made to do the opposite of its path.
+        `average` evens out a bound in place, for resources that hold a power over several steps.
         """
         resources = self._resources
         paths = (resources.flexible_mw, self._planned, self._lowest, self._highest)
@@ -95,6 +99,8 @@ class Allocation:
             *(weights, np.ascontiguousarray(room.T), power.copy(), planned, lowest, highest),
             *(np.ascontiguousarray(resources.guaranteed_mw.T), resources.obeys_floor, limit, floor),
         )
+        for bound in (limit, floor):
+            average(bound.T)
         limit[limit >= highest - _TINY] = math.inf
         floor[(floor <= lowest + _TINY) | ~resources.obeys_floor] = -math.inf
         return limit.T + self._offers.baseline_mw, floor.T + self._offers.baseline_mw

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,7 @@ from mosaik_flex.grid_operator.ahead.background import ERROR_TIME_H, BackgroundF
 from mosaik_flex.grid_operator.kernels import bottlenecks, rooms
 from mosaik_flex.grid_operator.kernels.flow import Phasors, solve_steps
 from mosaik_flex.grid_operator.model import Operator, Reports
+from mosaik_flex.grid_operator.timing import Timing
 
 _REPLAN_H = 1.0
 _SWEEPS = (6, 4, 3, 3)
@@ -30,9 +32,14 @@ class Planner:
     """Keeps an envelope for each resource, with one column for each step from `first` on."""
 
     def __init__(
-        self, operator: Operator, background: BackgroundForecast, step_h: float, steps_ahead: int
+        self,
+        operator: Operator,
+        background: BackgroundForecast,
+        step_h: float,
+        steps_ahead: int,
+        timing: Timing,
     ) -> None:
-        self._operator, self._background = operator, background
+        self._operator, self._background, self._timing = operator, background, timing
         self._step_h, self._steps_ahead = step_h, steps_ahead
         self._bounds = operator.rules.bounds()
         self._rows: Ints = np.empty(0, np.int64)
@@ -104,6 +111,7 @@ class Planner:
             self._room = self._rooms(states, self._bounds) - reserve
             added = self._choose_rows(states, paths.range_mw, forget=turn == 0)
             weights, room = self._bottlenecks(states, steps)
+            self._timing.level_room(room, weights, paths.power_mw, step + 1)
             rows = self._rows.tolist()
             price = np.array([prices.get(row, np.zeros(steps)) for row in rows]).reshape(-1, steps)
             prices = self._prices = dict(zip(rows, price, strict=True))
@@ -112,7 +120,7 @@ class Planner:
             paths.negotiate(weights, room, price, sweeps)
         if rows:
             paths.enforce(weights, room, price)
-        limit, floor = paths.envelopes(weights, room)
+        limit, floor = paths.envelopes(weights, room, partial(self._timing.average, first=step + 1))
         self.first = step + 1
         self.limit_mw, self.floor_mw = limit[:, : self._steps_ahead], floor[:, : self._steps_ahead]
 
