@@ -21,6 +21,7 @@ nav:
       - assessor.md
       - dlc.md
       - ev_site.md
+      - ev_command.md
       - ev_bill.md
       - ev_builders.md
       - surrogate.md

@@ -1,4 +1,4 @@
-"""Write the scenario of an EV site, from a generated fleet, a trip table or a session log."""
+"""Write the scenario of an EV site, from a generated fleet, trips, charging sessions or SimBEV."""
 
 import argparse
 
@@ -14,8 +14,13 @@ _FLAGS = {"start": "start_date", "days": "days", "timezone": "timezone", "seed":
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("source", choices=["fleet", "trips", "sessions"])
-    parser.add_argument("file", metavar="FILE", nargs="?", help="the trip table or session log")
+    parser.add_argument("source", choices=["fleet", "trips", "sessions", "simbev"])
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help="the trip table, the session log, or SimBEV's output folder",
+    )
     parser.add_argument("--start", metavar="DATE", help="the first day, such as 2024-06-03")
     parser.add_argument("--days", type=float, help="how many days the scenario lasts")
     parser.add_argument("--seed", type=int, help="the seed of all random draws")
@@ -28,16 +33,14 @@ def execute(args: argparse.Namespace) -> int:
     if args.source == "fleet" and (args.file or None in (args.start, args.days)):
         raise InputError("fleet: give --start and --days, and no FILE.")
     if args.source != "fleet" and not args.file:
-        raise InputError(f"{args.source}: FILE is missing. Name the table to read.")
+        raise InputError(f"{args.source}: FILE is missing. Name what to read.")
     require_new(args.out, args.overwrite)
     flags = {key: getattr(args, flag) for flag, key in _FLAGS.items()}
     given = keywords(args, flags)
     if args.source == "fleet":
         scenario = builders.generate_fleet(**given)
-    elif args.source == "trips":
-        scenario = builders.site_from_trips(args.file, **given)
     else:
-        scenario = builders.site_from_sessions(args.file, **given)
+        scenario = getattr(builders, f"site_from_{args.source}")(args.file, **given)
     write_scenario(scenario, args.out)
     timing, parts = scenario["scenario"], scenario["components"]
     print(

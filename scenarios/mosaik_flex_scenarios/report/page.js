@@ -54,7 +54,7 @@ function drawTimeChart(chart) {
     showlegend: true,
     hovermode: "x unified",
     legend: { ...style().legend, uirevision: 1 },
-    xaxis: { type: "date", range: range.map(stamp), title: { text: "Time (UTC)", standoff: 18 } },
+    xaxis: { type: "date", range: range.map(stamp), title: { text: chart.time, standoff: 18 } },
     yaxis: { title: { text: chart.unit }, fixedrange: true, hoverformat: ".4~g" },
     shapes: chart.limits.map(limit),
   }, { ...CONFIG, doubleClick: "autosize" });

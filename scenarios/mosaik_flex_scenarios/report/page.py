@@ -82,6 +82,7 @@ class Page:
         curves: Iterable[Curve],
         limits: Sequence[float] = (),
         height: int = 285,
+        time_label: str = "Time (UTC)",
     ) -> None:
         """A chart whose zoom all time charts share. `limits` are drawn as dashed lines."""
         encoded = [
@@ -97,7 +98,7 @@ class Page:
         ]
         if encoded:
             chart = {"curves": encoded, "unit": plot_text(unit), "limits": list(limits)}
-            self._add(title, chart, height)
+            self._add(title, chart | {"time": plot_text(time_label)}, height)
 
     def plot(self, title: str, data: list[Any], layout: dict[str, Any], height: int = 330) -> None:
         """Any plotly figure. Its texts must have passed through `plot_text`."""

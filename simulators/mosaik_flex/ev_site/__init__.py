@@ -5,6 +5,7 @@ from mosaik_flex.ev_site.builders import (
     generate_fleet,
     make_schedule,
     site_from_sessions,
+    site_from_simbev,
     site_from_trips,
 )
 from mosaik_flex.ev_site.model import simulate
@@ -23,5 +24,6 @@ __all__ = [
     "make_schedule",
     "simulate",
     "site_from_sessions",
+    "site_from_simbev",
     "site_from_trips",
 ]

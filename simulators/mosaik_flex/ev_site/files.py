@@ -6,7 +6,7 @@ from typing import Any
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.strategies.custom import split_reference
-from mosaik_flex.series.decoding.documents import read_json
+from mosaik_flex.series.decoding.documents import read_json, read_toml
 
 _LISTS_OF_SERIES = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
 _SINGLE_SERIES = ("energy_price_from_csv", "schedule_from_csv")
@@ -52,9 +52,20 @@ def relocate(
         "options": move_options,
         "price_sheet": move_sheet,
         "strategy": move_strategy,
+        "tariff": lambda t: read_tariff(Path(folder, t), move) if isinstance(t, str | Path) else t,
         "trips": lambda trips: _change(trips, {"vehicle_types": here}),
     }
     return _change(params, changes)
+
+
+def read_tariff(path: Path, move: Callable[[Path], str] = str) -> Any:
+    """The table in a TOML or JSON file. The price files that it names count from its folder."""
+    table = read_json(path) if path.suffix.lower() == ".json" else read_toml(path)
+
+    def move_prices(prices: Any) -> Any:
+        return _change(prices, {"file": lambda file: move((path.parent / str(file)).resolve())})
+
+    return _change_all(table, move_prices)
 
 
 def _move_events(events: Any, move: Move) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.base.reference import takes
@@ -88,21 +89,26 @@ def _invoice(inputs: dict[str, Any], sheet: Sheet) -> Bill:
     return replace(usual, notes=[note, *usual.notes])
 
 
-def _metered(connector: ConnectorResult, scheme: Scheme) -> dict[str, Any]:
-    generated_kw = connector.generation_kw - connector.curtailed_kw
-    v2g_kw = np.maximum(-connector.vehicles_kw, 0)
-    own_supply_kw = generated_kw + v2g_kw + np.maximum(-connector.batteries_kw, 0)
-    # Feed-in counts as generation first, then as V2G; the batteries gave the rest.
+def split_feed_in(connector: ConnectorResult) -> tuple[Floats, Floats, Floats]:
+    """Feed-in counts as generation first, then as V2G; the batteries gave the rest."""
     feed_in_kw = np.maximum(-connector.power_kw, 0)
-    pv_feed_in_kw = np.minimum(feed_in_kw, np.maximum(generated_kw, 0))
-    v2g_feed_in_kw = np.minimum(feed_in_kw - pv_feed_in_kw, v2g_kw)
+    pv_kw = np.clip(connector.generation_kw - connector.curtailed_kw, 0, feed_in_kw)
+    v2g_kw = np.clip(-connector.vehicles_kw, 0, feed_in_kw - pv_kw)
+    return pv_kw, v2g_kw, feed_in_kw - pv_kw - v2g_kw
+
+
+def _metered(connector: ConnectorResult, scheme: Scheme) -> dict[str, Any]:
+    own_supply_kw = connector.generation_kw - connector.curtailed_kw
+    own_supply_kw += np.maximum(-connector.vehicles_kw, 0)
+    own_supply_kw += np.maximum(-connector.batteries_kw, 0)
+    pv_feed_in_kw, v2g_feed_in_kw, battery_feed_in_kw = split_feed_in(connector)
     return {
         "pv_nominal_kw": connector.pv_nominal_kw,
         "grid_kw": connector.power_kw,
         "fixed_load_kw": np.maximum(connector.fixed_load_kw - own_supply_kw, 0),
         "pv_feed_in_kw": pv_feed_in_kw,
         "v2g_feed_in_kw": v2g_feed_in_kw,
-        "battery_feed_in_kw": feed_in_kw - pv_feed_in_kw - v2g_feed_in_kw,
+        "battery_feed_in_kw": battery_feed_in_kw,
         "price_eur_per_kwh": connector.price_eur_per_kwh,
         "window": connector.peak_load_window if scheme.endswith("_w_plw") else connector.window,
         "schedule_kw": connector.schedule_kw,
