@@ -1,11 +1,13 @@
-"""Bills beside SpiceEV's on random input, and the cost of generating a large fleet.
+"""Bills and time series beside SpiceEV's, and the cost of generating a large fleet.
 
 Run as `python -m tests.benchmarks.ev_tools [SPICEEV_CHECKOUT]`. The checkout is SpiceEV 1.1.0
-from https://github.com/rl-institut/spice_ev, whose price sheet is used. Without it only the fleet
-is timed.
+from https://github.com/rl-institut/spice_ev, whose price sheet, test scenarios and SimBEV run are
+used. Without it only the fleet is timed.
 """
 
+import contextlib
 import importlib
+import io
 import json
 import sys
 import tempfile
@@ -16,8 +18,10 @@ from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from mosaik_flex.ev_site import bill, generate_fleet
+from mosaik_flex.ev_site import bill, generate_fleet, simulate, site_from_simbev
+from mosaik_flex_scenarios.cli import main
 from tests.benchmarks.ev_site_peer import Peer
 from tests.benchmarks.measure import own_peak_mb
 
@@ -103,6 +107,44 @@ def compare_bills(checkout):
         print(f"{scheme:<16}{len(gaps):>5} bills, largest gap {max(gaps):.2f} EUR (target 0.02)")
 
 
+def compare_series(checkout):
+    """Each cell that both write, for `greedy` on each of SpiceEV's test scenarios."""
+    Peer(checkout)
+    options = {"ALLOW_NEGATIVE_SOC": True, "margin": 1, "skip_flex_report": True}
+    for path in sorted(Path(checkout, "tests/test_data/input_test_strategies").glob("*.json")):
+        content = json.loads(path.read_bytes())
+        if "scenario" not in content:
+            continue
+        with (
+            tempfile.TemporaryDirectory() as ours,
+            tempfile.TemporaryDirectory() as theirs,
+            contextlib.redirect_stdout(io.StringIO()),
+            contextlib.redirect_stderr(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            files = {f"save_{name}": f"{theirs}/{name}.csv" for name in ("timeseries", "soc")}
+            run = importlib.import_module("spice_ev.scenario").Scenario(content, path.parent)
+            run.run("greedy", options | files)
+            flags = ["--out", ours, "--option", "ALLOW_NEGATIVE_SOC=true"]
+            assert main(["ev", str(path), *flags]) == 0
+            gaps, unmatched = [], set()
+            for file in Path(theirs).iterdir():
+                a, b = (pd.read_csv(Path(f, file.name), index_col="time") for f in (ours, theirs))
+                gaps.append((a.astype(float) - b.astype(float)).abs().max().max())
+                unmatched |= {*a.columns.symmetric_difference(b.columns)}
+        print(f"{path.stem:<40} largest gap {max(gaps):.4f}, unmatched columns {sorted(unmatched)}")
+
+
+def compare_simbev(checkout):
+    folder = Path(checkout, "examples/example_simbev_run")
+    events = pd.concat(map(pd.read_csv, folder.rglob("*_events.csv")))
+    result = simulate(site_from_simbev(folder))
+    print(
+        f"SimBEV: {events['energy'].clip(lower=0).sum():.3f} kWh in its events, "
+        f"{result.power_kw.sum() / 4:.3f} kWh drawn, {result.missed_departures} departures missed"
+    )
+
+
 def time_fleets():
     seconds = []
     for vehicles in (100, 1000):
@@ -121,4 +163,6 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     for checkout in sys.argv[1:]:
         compare_bills(checkout)
+        compare_series(checkout)
+        compare_simbev(checkout)
     time_fleets()

@@ -93,6 +93,7 @@ def test_other_column_names(build, header, cell, parameters):
         (f"{SHORT},15", {"unservable": "refuse"}, "line 2: session_0 .* has time for 11 kWh"),
         ("2024-06-03 09:00,2024-06-03 08:00,1", {}, "session_0 at .* 09:00.* departure before"),
         (f"{LONG},-3", {}, "line 2: .* '-3', has a negative energy"),
+        ("soon,2024-06-03 08:00,1", {}, "line 2: .* has an invalid start"),
         (f"{LONG},30000", {}, "set energy_unit"),
         (f"{LONG},3", {"header": "Start,Other,Energy"}, "Set end_column"),
         (
@@ -122,6 +123,7 @@ DATE_AND_TIME = "Start Date,Start Time,End Date,End Time,Total kWh"
         (DATE_AND_TIME, "6/13/2024,6:00 PM,6/14/2024,7:00 AM,20", {"start_column": "Start Date"}),
         (DATE_AND_TIME, "13/06/2024,18:00,14/06/2024,07:00,20", {"end_column": "End Time"}),
         (DATE_AND_TIME, "20240613,1800,20240614,0700,20", {}),
+        (DATE_AND_TIME, "45456,18:00,45457,07:00,20", {}),
         ("Datum,Beginn,Ende,Energie", "13.06.2024,18:00,07:00,20", {}),
         ("Start,Total Duration (hh:mm:ss),kWh", "2024-06-13 18:00,13:00:00,20", {}),
         ("Start,Duration [min],kWh", "2024-06-13 18:00,780,20", {}),

@@ -25,6 +25,7 @@ from mosaik_flex.series.times.localising import event_times, needs_zone
 
 _SAMPLE = 200
 _COMPACT_DATE = re.compile(r"20[0-9]{2}[01][0-9][0-3][0-9]")
+_SERIAL_DAY = re.compile(r"[3-5][0-9]{4}(?:[.,]0+)?")
 _SWAPPABLE = re.compile(r"^([0-9]{4})-(0[1-9]|1[0-2])-(0[1-9]|1[0-2])")
 _DURATION = re.compile(r"(?:(\d+) ?(?:days?|d),? )?(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 
@@ -61,6 +62,12 @@ class EventTable(Table):
         kinds["time"] += kinds.pop("date", 0) if 10 * kinds["time"] > kinds["date"] else 0
         return max(kinds, key=kinds.__getitem__) if cells else "empty"
 
+    def has_only_dates(self, column: str) -> bool:
+        """Whether it lacks times of day. That may be so of a spreadsheet's day numbers too."""
+        cells = [cell for cell in self._texts(column) if cell]
+        serials = sum(map(bool, map(_SERIAL_DAY.fullmatch, cells[:_SAMPLE])))
+        return 10 * serials > 9 * len(cells[:_SAMPLE]) or self.kind(column) == "date"
+
     def read_numbers(self, column: str, unit: str | None = None) -> Cells:
         texts = self._texts(column)
         readings = [read_cell(text) for text in texts]
@@ -88,7 +95,7 @@ class EventTable(Table):
         indices = [columns.find(name) for name in (column, clock) if name]
         if clock:
             pairs = list(zip(cells, self._texts(clock), strict=True))
-            texts = [f"{(split(day) or [day])[0]} {time}".strip() for day, time in pairs]
+            texts = [f"{_date_of(day)} {time}".strip() for day, time in pairs]
             cells = [text if all(pair) else "" for text, pair in zip(texts, pairs, strict=True)]
         if self._swap:
             cells = [_SWAPPABLE.sub(r"\1-\3-\2", cell) for cell in cells]
@@ -117,6 +124,13 @@ class EventTable(Table):
             for row, cell in zip(layout.body, cells, strict=True)
         ]
         return Table(Columns(source, replace(layout, body=list(body))))
+
+
+def _date_of(cell: str) -> str:
+    """The date alone, as text that a time of day can follow."""
+    if _SERIAL_DAY.fullmatch(cell):
+        return str(np.datetime64("1899-12-30") + int(cell[:5]))
+    return (split(cell) or [cell])[0] or ""
 
 
 def _kind(cell: str) -> str:

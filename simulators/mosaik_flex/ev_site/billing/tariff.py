@@ -106,7 +106,7 @@ class Tariff(Parameters):
     + sum over months of  demand_charge_per_kw * max(P, 0 in that month) + fixed_charge
     """
 
-    currency: str = "EUR"
+    currency: str = Field("EUR", min_length=1)
     """Of all amounts, and taken to be that of the scenario's prices. Nothing is converted."""
     price_per_kwh: Varying | None = None
     """What a kWh drawn costs outside the `periods`. By default the scenario's price."""

@@ -58,12 +58,14 @@ def find_times(
 ) -> TimeColumns | None:
     """A column of times, or a date and a time of day. Either of the two leads to the other."""
     column = table.name(given) if given else None
-    column = column or find_column(table, role, _TIMES) or find_column(table, role, ("clock",))
+    # A column of text is taken last, so that its rows are reported.
+    for kinds in (_TIMES, ("clock",), ("text",)):
+        column = column or find_column(table, role, kinds)
     clock = table.name(given_clock) if given_clock else None
     if column is None:
         return None
     if table.kind(column) == "clock":
-        dates = [name for name in table.columns if table.kind(name) == "date"]
+        dates = [name for name in table.columns if table.has_only_dates(name)]
         own = [name for name in dates if _core(name) in _names(role, column)]
         shared = own or [name for name in dates if not _core(name)] or dates
         if len(shared) != 1:
@@ -72,7 +74,7 @@ def find_times(
                 f"Set {role}_column to the date, and {role}_time_column to {column!r}."
             )
         return TimeColumns(shared[0], clock or column)
-    if clock is None and table.kind(column) == "date":
+    if clock is None and table.has_only_dates(column):
         siblings = [name for name in table.columns if _core(name) in _names(role, column)]
         clocks = [name for name in siblings if table.kind(name) == "clock"]
         # 1830 and 18.30 look like numbers.

@@ -115,6 +115,7 @@ def read_sessions(settings: Sessions) -> SessionLog:
         if not (ends or lasts):
             lasts = find_column(table, "duration", ("number", "count", "clock", "text"))
         energy = settings.energy_column or find_column(table, "energy", ("number", "count"))
+        energy = energy or find_column(table, "energy", ("text", "empty"))
         for role, found in (("start", starts), ("end", ends or lasts), ("energy", energy)):
             if not found:
                 raise missing_column(role, table.columns)
@@ -133,7 +134,7 @@ def read_sessions(settings: Sessions) -> SessionLog:
         duration = _durations(table, str(lasts), settings)
         end = duration._replace(values=start.values + duration.values.round())
     for columns in (starts, ends):
-        if columns and not columns.clock and table.kind(columns.day) == "date":
+        if columns and not columns.clock and table.has_only_dates(columns.day):
             warnings.warn(
                 f"{settings.file}: the column {columns.day!r} has no times of day, so midnight is "
                 "taken. If they stand elsewhere, set start_time_column and end_time_column.",
