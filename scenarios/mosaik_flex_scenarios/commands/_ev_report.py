@@ -132,8 +132,8 @@ def _vehicle(page: Page, result: Result, name: str, soc: Floats) -> None:
     repeats &= np.isclose(percent[1:-1:2], percent[2::2], atol=1e-2, equal_nan=True)
     keep = ~np.pad(repeats.repeat(2), 1)
     if is_plugged.any():
-        plugged = np.flatnonzero(is_plugged)
-        keep &= (plugged[0] <= steps) & (steps <= plugged[-1] + 1)
+        first, last = np.flatnonzero(is_plugged)[[0, -1]]
+        keep[: 2 * first] = keep[2 * last + 2 :] = False
 
     def line(label: str, values: Floats, axis: str) -> Summary:
         y = [None if np.isnan(value) else value for value in values[keep].round(3).tolist()]

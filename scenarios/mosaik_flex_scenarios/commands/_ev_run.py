@@ -80,6 +80,11 @@ def run(args: argparse.Namespace) -> None:
         f"{figures['drawn_kwh']:,.1f} kWh drawn, peak {figures['peak_kw']:,.1f} kW, "
         f"{figures['missed_departures']:,} of {figures['departures']:,} departures missed."
     )
+    if short := [each for each in result.incidents if each.kind == "negative_soc"]:
+        print(
+            f"Trips that took more than the vehicle had: {len(short):,}, "
+            f"first that of {short[0].vehicle} at {short[0].time.isoformat()}."
+        )
     for figure in describe_bills(summary):
         print(f"{figure.label}: {figure.text} {figure.unit}")
     written = [*files.connectors.values(), *[files.soc, files.vehicles] * trace, files.results]
@@ -136,10 +141,7 @@ def _summarise(result: Result, source: Path, options: dict[str, Any]) -> dict[st
         "steps": len(result.power_kw),
         "key_figures": metered(result.power_kw) | {key: getattr(result, key) for key in counts},
         "connectors": {name: metered(each.power_kw) for name, each in result.connectors.items()},
-        "incidents": [
-            asdict(each) | {"time": each.time.isoformat()}
-            for each in getattr(result, "incidents", [])
-        ],
+        "incidents": [asdict(each) | {"time": each.time.isoformat()} for each in result.incidents],
     }
 
 
