@@ -14,6 +14,7 @@ nav:
       - tutorial.md
       - demo.md
       - experiments.md
+      - neighbourhood.md
       - coupling.md
       - plugins.md
   - Plugins:
@@ -27,6 +28,7 @@ nav:
       - surrogate.md
   - Reference:
       - studies.md
+      - populations.md
       - series.md
       - market.md
       - grid.md

@@ -138,6 +138,20 @@ def build_grid(
     )
 
 
+def load_buses(grid: dict[str, Any]) -> list[int]:
+    """The bus of each load that is in service and has supply."""
+    from pandapower.topology import unsupplied_buses
+
+    from mosaik_flex.network.source import NetworkSource
+
+    net = NetworkSource.parse(_grid_source(GridSection.parse(grid, "grid").network)).load()
+    supplied = net.bus.index[net.bus.in_service].difference(list(unsupplied_buses(net)))
+    buses = net.load.bus[net.load.in_service & net.load.bus.isin(supplied)]
+    if buses.empty:
+        raise InputError("buses: the network has no load in service. Give a list of buses.")
+    return list(map(int, buses))
+
+
 def _create_grid(
     start: Callable[..., "ModelFactory"], grid: dict[str, Any]
 ) -> tuple[dict[str, Any], "Entity"]:

@@ -1,10 +1,12 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from mosaik_flex.ev_site import bill_run, simulate
+from mosaik_flex_scenarios import run_study
 from mosaik_flex_scenarios.cli import main
 from mosaik_flex_scenarios.commands import _ev_run
 from tests.ev_tools.sheets import SHEET
@@ -150,3 +152,24 @@ def test_the_report_plots_each_vehicle_and_lists_its_incidents(browse):  # noqa:
         "State of charge": [50, 75],
     }
     assert max(curves(chart(page, "Power at GC1"))["Grid"]) == 0.5
+
+
+def test_a_trip_beyond_the_charge_is_told(capsys):
+    site = scenario()
+    site["components"]["vehicles"]["v"]["soc"] = 0.1
+    Path("site.json").write_text(json.dumps(site))
+    assert run("site.json --option ALLOW_NEGATIVE_SOC=true") == 0
+    assert "had: 1, first that of v at 2024-06-03T01:00:00+02:00" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("start", "hours"), [("2024-06-03", 24), ("2024-06-04T12:00", 12)])
+def test_a_study_of_a_part_of_a_scenario_says_so_and_how_to_run_it_all(start, hours):
+    study = {"start": start, "days": hours / 24, "timezone": "Europe/Berlin"}
+    study["resources"] = {"depot": {"plugin": "ev_site", "scenario": "project/site.json"}}
+    text = f"resources.depot: the run covers {hours} h of the scenario's 48 h"
+    with pytest.warns(UserWarning, match=text):
+        (warning,) = run_study(study, "part")["warnings"]
+    assert "resources.depot: the run covers" in Path("part/report.html").read_text("utf-8")
+    advice = tomllib.loads(warning.partition("set ")[2].rstrip(".").replace(" and ", "\n"))
+    whole = run_study(study | advice, "whole", report=False)
+    assert (whole["steps"], whole["warnings"]) == (192, [])

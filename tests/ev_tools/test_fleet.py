@@ -10,7 +10,10 @@ from scipy.optimize import linprog
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site import simulate
 from mosaik_flex.ev_site.builders import generate_fleet
+from mosaik_flex.ev_site.builders.car import generate_car
 from mosaik_flex.ev_site.kernels.valley_filling import Demands, fill_valleys
+
+SATURDAY = datetime.fromisoformat("2024-06-08T00:00Z")
 
 
 def fleet(**parameters):
@@ -31,6 +34,37 @@ def test_a_seed_gives_one_plain_scenario():
     scenario = fleet(seed=1, **options)
     assert json.loads(json.dumps(scenario, allow_nan=False)) == scenario
     assert fleet(seed=1, **options) == scenario != fleet(seed=2, **options)
+
+
+def test_vehicles_drive_on_their_share_of_days_and_later_on_weekends():
+    options = {"weekday_share": 0.3, "weekend_share": 0.6, "weekend_delay_h": 3}
+    scenario = fleet(vehicles=200, days=7, **options)
+    days = [datetime.fromisoformat(e["start_time"]) for e in events(scenario, "departure")]
+    hours, is_weekend = np.array(local_hours(scenario, "departure")), np.array(days) >= SATURDAY
+    assert (sum(~is_weekend), sum(is_weekend)) == pytest.approx((300, 240), abs=40)
+    assert (hours[~is_weekend].mean(), hours[is_weekend].mean()) == pytest.approx((7.5, 10.5), 0.02)
+    parked = fleet(weekday_share=0, weekend_share=0)
+    assert not parked["events"]["vehicle_events"]
+    assert all("connected_charging_station" in v for v in parked["components"]["vehicles"].values())
+
+
+def test_private_cars_have_plausible_habits_of_their_own():
+    cars = [generate_car(start_date="2024-06-03", days=28, seed=seed) for seed in range(100)]
+    used_soc = [-sum(e["update"]["soc_delta"] for e in events(car, "arrival")) for car in cars]
+    km_a_year = np.array(used_soc) * 60 / 0.18 * 365 / 28
+    assert km_a_year.mean() == pytest.approx(13_000, rel=0.1)
+    assert km_a_year.min() < 6_000 < 24_000 < km_a_year.max()
+    # Chance from day to day alone would spread these means by 0.3 h.
+    assert stdev(mean(local_hours(car, "arrival")) for car in cars) > 1
+
+
+@pytest.mark.parametrize(
+    "given", [{"battery_kwh": 9}, {"charging_power_kw": 1}, {"departure_h": 21, "return_h": 23}]
+)
+def test_a_cars_habits_fit_what_is_given(given):
+    for seed in range(10):
+        car = generate_car(start_date="2024-06-07", days=4, seed=seed, **given)
+        assert simulate(car).missed_departures == 0
 
 
 def test_a_longer_run_begins_like_a_shorter_one():

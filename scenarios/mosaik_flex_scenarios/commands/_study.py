@@ -9,7 +9,9 @@ _FLAGS = {"start": "start", "days": "days", "seed": "seed", "grid": "grid.backen
 
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", help="a study file, or demo, competition or congestion")
+    parser.add_argument(
+        "study", help="a study file, or demo, competition, congestion or neighbourhood"
+    )
     parser.set_defaults(advice=_advice)
     group = parser.add_argument_group("changes to the study")
     group.add_argument("--start", metavar="DATE", help="the first day, such as 2024-10-26")

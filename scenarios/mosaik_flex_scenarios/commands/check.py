@@ -1,4 +1,4 @@
-"""Report all errors of a study, without running it."""
+"""Report all errors of a study and what its populations place, without running it."""
 
 import argparse
 
@@ -10,8 +10,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    from mosaik_flex_scenarios.runs.running import check_study
+    from mosaik_flex_scenarios.runs.running import check_all
+    from mosaik_flex_scenarios.study.loading import load_study
 
-    check_study(args.study, study_changes(args))
+    for line in check_all(load_study(args.study).changed(study_changes(args))):
+        print(line)
     print(f"{args.study}: no problems found.")
     return 0

@@ -52,6 +52,8 @@ def _key_figures(page: Page, runs: list[RunData]) -> None:
             done, planned = each.results.steps, each.results.planned_steps
             text = f"The run {each.label} is incomplete: it has {done} of {planned} steps."
             page.text(text, warning=True)
+    for text in dict.fromkeys(text for each in runs for text in each.layout.get("warnings", ())):
+        page.text(text, warning=True)
     page.section("Key figures")
     if len(runs) == 1:
         page.cards(describe(key, value) for key, value in run.summary["key_figures"].items())

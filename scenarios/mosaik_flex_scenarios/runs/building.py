@@ -1,22 +1,35 @@
 """From a study to started and connected simulators, with every problem found on the way."""
 
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 from mosaik.async_scenario import Entity
 
 from mosaik_flex import InputError
 from mosaik_flex.base.limits import MAX_ENTITIES
+from mosaik_flex.coupling.clocks import info_of
 from mosaik_flex.coupling.market import Membership, connect_market
 from mosaik_flex_scenarios.errors import Problems
-from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid
-from mosaik_flex_scenarios.runs.resources import BuiltResource, create_resource, derived_seed
+from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid, load_buses
+from mosaik_flex_scenarios.runs.resources import (
+    BuiltResource,
+    ResourceTable,
+    create_resources,
+    derived_seed,
+)
 from mosaik_flex_scenarios.runs.stage import Stage
 from mosaik_flex_scenarios.study.files import relocate
 from mosaik_flex_scenarios.study.loading import StudyFile
+from mosaik_flex_scenarios.study.populations import (
+    Population,
+    find_population,
+    require_within_limits,
+)
 from mosaik_flex_scenarios.study.schema import (
     SECTIONS,
     Resource,
@@ -39,17 +52,34 @@ class Built:
     memberships: dict[str, list[Membership]] = field(default_factory=dict)
     recorded: list[tuple[Entity, list[str]]] = field(default_factory=list)
     grid: Table | None = None
+    populations: list[Population] = field(default_factory=list)
+
+    def warnings(self) -> list[str]:
+        """What the simulators noted of their entities at creation."""
+        notes = (
+            f"resources.{resource.table_name}: {text}"
+            for resource in self.resources
+            for entity in resource.entities
+            for text in info_of(entity).get("warnings", ())
+        )
+        return list(dict.fromkeys(notes))
 
     def layout(self) -> Table:
         """Which recorded entity is what, for the summary and the report."""
         used = {name: self.study.section(name) for name in SECTIONS}
-        used["resources"] = {r.name: self.study.resources[r.name] for r in self.resources}
+        tables = self.study.resources
+        used["resources"] = {r.table_name: tables[r.table_name] for r in self.resources}
         return {
             "title": self.study.title,
             "label": self.study.label,
             "seed": self.study.seed,
             "synthetic": synthetic_keys(used),
             "variants": list(self.study.variants),
+            "warnings": self.warnings(),
+            "populations": {
+                p.name: {"plugin": p.plugin, "homes": p.candidates, "placed": len(p.homes)}
+                for p in self.populations
+            },
             "resources": {r.name: self._describe(r) for r in self.resources},
             "grid": self.grid,
         }
@@ -76,6 +106,8 @@ class Built:
         members = self.memberships.get(resource.name, [])
         return {
             "plugin": resource.settings.plugin,
+            "population": resource.population,
+            "drawn": resource.drawn,
             "bus": resource.settings.bus,
             "entities": [entity.full_id for entity in resource.entities],
             "children": [part.full_id for entity in resource.entities for part in entity.children],
@@ -101,6 +133,8 @@ def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
         _Builder(built, problems).build()
         if problems.lines:
             raise problems.error(source.name)
+        for text in built.warnings():
+            warnings.warn(text, stacklevel=1)
         try:
             yield built
         except InputError as error:
@@ -116,13 +150,16 @@ class _Builder:
         self.problems = problems
 
     def build(self) -> None:
+        tables = self._resource_tables()
+        if not self._are_within_limits(tables):
+            return
         self._start("market", {"seed": derived_seed(self.study.seed, "market")})
         self._start("assessor", {})
-        for name, settings in self._enabled_resources().items():
-            params = self._resolve(self.study.resources[name], f"resources.{name}")
-            if params is not None:
-                with self.problems.at(f"resources.{name}"):
-                    self._add_resource(name, settings, params)
+        for table in tables:
+            if table.size:
+                with self.problems.at(f"resources.{table.name}"):
+                    for resource in create_resources(self.stage, self.study, table, self.problems):
+                        self._add_resource(resource)
         self._add_grid()
 
     def _resolve(self, table: Table | None, place: str) -> Table | None:
@@ -144,24 +181,49 @@ class _Builder:
         with self.problems.at():
             self.stage.start(role, f"mosaik_flex.{role}", **defaults | settings)
 
-    def _enabled_resources(self) -> dict[str, Resource]:
+    def _resource_tables(self) -> list[ResourceTable]:
         parsed = {
             name: parse_what_is_valid(Resource, table, f"resources.{name}", self.problems)
             for name, table in self.study.resources.items()
         }
         enabled = {name: r for name, r in parsed.items() if r is not None and r.enabled}
-        count = sum(resource.count for resource in enabled.values())
-        if count > MAX_ENTITIES:
-            text = f"{count:,} entities exceed the limit of {MAX_ENTITIES:,}. Scale fewer up."
-            self.problems.add("resources", text)
-            return {}
         if not enabled and None not in parsed.values() and self.study.section("grid") is None:
             self.problems.add("resources", "there is nothing to run. Add a [resources.NAME] table.")
-        return enabled
+        folder, tables = self.built.source.folder, []
+        loads = cache(self._load_buses)
+        for name, settings in enabled.items():
+            place = f"resources.{name}"
+            with self.problems.at():
+                table = relocate(self.study.resources[name], folder, str, place)
+                params = {k: v for k, v in table.items() if k not in Resource.model_fields}
+                with self.problems.at(place):
+                    population = find_population(self.study, name, settings, params, folder, loads)
+                    tables.append(ResourceTable(name, settings, params, population))
+        self.built.populations = [table.population for table in tables if table.population]
+        return tables
 
-    def _add_resource(self, name: str, settings: Resource, table: Table) -> None:
-        params = {key: value for key, value in table.items() if key not in Resource.model_fields}
-        resource = create_resource(self.stage, self.study, name, settings, params, self.problems)
+    def _load_buses(self) -> list[int]:
+        """Also of a grid that is switched off, so that such a variant has the same homes."""
+        if "network" not in (grid := self.study.grid or {}):
+            raise InputError('buses: "loads" needs a network. Add a [grid] table with one.')
+        table = relocate({"network": grid["network"]}, self.built.source.folder, str, "grid")
+        return load_buses(table)
+
+    def _are_within_limits(self, tables: list[ResourceTable]) -> bool:
+        try:
+            require_within_limits(self.built.populations, self.stage.steps)
+            count = sum(table.size for table in tables)
+            if count > MAX_ENTITIES:
+                raise InputError(
+                    f"{count:,} entities exceed the limit of {MAX_ENTITIES:,}. Scale fewer up."
+                )
+        except InputError as error:
+            self.problems.add("resources", str(error))
+            return False
+        return True
+
+    def _add_resource(self, resource: BuiltResource) -> None:
+        name, settings = resource.name, resource.settings
         self.built.resources.append(resource)
         self.built.recorded += [(entity, resource.recorded) for entity in resource.entities]
         market, assessor = map(self.stage.simulators.get, ("market", "assessor"))
@@ -189,7 +251,7 @@ class _Builder:
         placements: list[Any] = []
         guaranteed: dict[Entity, float] = {}
         for resource in self.built.resources:
-            with self.problems.at(f"resources.{resource.name}"):
+            with self.problems.at(f"resources.{resource.table_name}"):
                 if resource.settings.bus is None:
                     raise InputError("bus: is missing. Give a bus's name or its index.")
                 placements += (own := resource.placements())
@@ -209,7 +271,7 @@ class _Builder:
 
     def _refused_buses(self) -> Iterator[tuple[str, str | int]]:
         """The buses of resources that could not be created. They may be wrong too."""
-        created = {resource.name for resource in self.built.resources}
+        created = {resource.table_name for resource in self.built.resources}
         for name, table in self.study.resources.items():
             if name not in created and table.get("enabled") is not False:
                 bus = table.get("bus")

@@ -115,6 +115,7 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
         "steps": results.steps,
         "seed": layout["seed"],
         "synthetic": layout["synthetic"],
+        "warnings": layout.get("warnings", []),
         "key_figures": _plain(key_figures),
         "resources": {
             name: _plain(sums) | _own_figures(layout["resources"][name], reported)

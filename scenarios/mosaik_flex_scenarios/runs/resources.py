@@ -1,8 +1,8 @@
 """Create a study's flexible resources."""
 
 import zlib
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 from mosaik.async_scenario import Entity
 
@@ -11,9 +11,26 @@ from mosaik_flex.core.descriptor import find_plugin
 from mosaik_flex.core.scheduler import info_of
 from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.runs.stage import Stage
+from mosaik_flex_scenarios.study.draws import dotted_key, with_values
+from mosaik_flex_scenarios.study.populations import Population
 from mosaik_flex_scenarios.study.schema import Resource, Study, Table, without_unknown_keys
+from mosaik_flex_scenarios.study.synthetic import expand
 
 COMMON = ("P[MW]", "Q[MVar]", "baseline[MW]", "award[MW]", "imbalance[MW]")
+
+
+class ResourceTable(NamedTuple):
+    """A table of the study's `resources`, before anything is created."""
+
+    name: str
+    settings: Resource
+    params: Table
+    """The plugin's, with absolute paths."""
+    population: Population | None
+
+    @property
+    def size(self) -> int:
+        return len(self.population.homes) if self.population else self.settings.count
 
 
 @dataclass(frozen=True)
@@ -21,6 +38,14 @@ class BuiltResource:
     name: str
     settings: Resource
     entities: list[Entity]
+    population: str | None = None
+    """The name of the study's table, if this is one of its homes."""
+    drawn: Table = field(default_factory=dict)
+    """What that home drew, by dotted key."""
+
+    @property
+    def table_name(self) -> str:
+        return self.population or self.name
 
     @property
     def recorded(self) -> list[str]:
@@ -53,24 +78,50 @@ def derived_seed(seed: int, name: str) -> int:
     return zlib.crc32(f"{seed}/{name}".encode()) >> 1
 
 
-def create_resource(
-    stage: Stage, study: Study, name: str, settings: Resource, params: Table, problems: Problems
-) -> BuiltResource:
+def create_resources(
+    stage: Stage, study: Study, given: ResourceTable, problems: Problems
+) -> list[BuiltResource]:
+    """The resource of that table, or one for each home of its population."""
+    name, settings, params, population = given
     role, plugin, place = settings.plugin, find_plugin(settings.plugin), f"resources.{name}"
     simulator = stage.simulators.get(role) or stage.start(role, plugin.module)
     model = getattr(simulator, plugin.model)
     described: Any = simulator.meta["models"][model.name]  # type: ignore[index]
     known = [*described["params"], *plugin.builders, *Resource.model_fields]
-    params = without_unknown_keys(params, known, place, problems)
+    keys = without_unknown_keys(params, known, place, problems).keys()
     for attribute in settings.record:
         if attribute not in model.output_attrs:
             hint = suggest(attribute, described["persistent"])
             problems.add(place, f"record: a {model.name} has no {attribute!r}. {hint}")
-    if "seed" in described["params"]:
-        params.setdefault("seed", derived_seed(study.seed, name))
-    build = next((plugin.builders[key] for key in params if key in plugin.builders), None)
-    if build is None:
-        return BuiltResource(name, settings, model.create(settings.count, **params))
-    seeds = [derived_seed(study.seed, f"{name}/{number}") for number in range(settings.count)]
-    each = [build(params, stage.clock, stage.steps, seed) for seed in seeds]
-    return BuiltResource(name, settings, [model(**built) for built in each])
+    build = next((plugin.builders[key] for key in keys if key in plugin.builders), None)
+    takes_seed = "seed" in described["params"]
+
+    def create(table: Table, seed_name: str, count: int) -> list[Entity]:
+        own = expand({key: table[key] for key in keys}, stage.clock, stage.steps, study.seed)
+        if takes_seed:
+            own.setdefault("seed", derived_seed(study.seed, seed_name))
+        if build is None:
+            return list(model.create(count, **own))
+        seeds = (derived_seed(study.seed, f"{seed_name}/{number}") for number in range(count))
+        return [model(**build(own, stage.clock, stage.steps, seed)) for seed in seeds]
+
+    if population is None:
+        return [BuiltResource(name, settings, create(params, name, settings.count))]
+    homes = population.homes
+    are_alike = not (population.draws or build or takes_seed)
+    alike = create(params, name, len(homes)) if are_alike else []
+    resources = []
+    for index, home in enumerate(homes):
+        drawn = population.drawn(home)
+        shown = {dotted_key(path): each.shown for path, each in drawn.items()}
+        table = with_values(params, {path: each.value for path, each in drawn.items()})
+        try:
+            entities = [alike[index]] if alike else create(table, f"{name}/{home.key}", 1)
+        except InputError as error:
+            # The first is enough: a thousand homes would mostly repeat it.
+            values = "".join(f", {key} = {value!r}" for key, value in shown.items())
+            lines = (f"home {home.number}{values}: {line}" for line in str(error).splitlines())
+            raise InputError("\n".join(lines) if drawn else str(error)) from None
+        own = settings.model_copy(update={"bus": home.bus, "count": 1})
+        resources.append(BuiltResource(population.label(home), own, entities, name, shown))
+    return resources

@@ -40,7 +40,7 @@ def check_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> N
     mosaik_flex.InputError
         With one line for each problem, which names its place and its cure.
     """
-    _check(load_study(study).changed(changes or {}))
+    check_all(load_study(study).changed(changes or {}))
 
 
 def run_study(
@@ -57,7 +57,7 @@ def run_study(
     Parameters
     ----------
     study : str, path or dict
-        The name of a bundled study ("demo", "competition" or "congestion"), a TOML file, the
+        The name of a bundled study such as "demo", a TOML file, the
         folder of a `study.toml` such as an earlier run's, or a dict with the same keys.
     out : str or path
         A new or empty folder. Variants run into `out/variants/<name>`. If the same call was cut
@@ -95,7 +95,7 @@ def run_study(
         target = replacing.destination(folder, plan.id, plan.variants, overwrite)
         if plan.variants:
             # An error in the last variant should not show only after the others have run.
-            _check(source)
+            check_all(source)
         done = _run_the_rest(plan, target, progress)
         if target != folder:
             replacing.replace(folder)
@@ -133,7 +133,7 @@ def _plan(source: StudyFile) -> Plan:
     except InputError as error:
         first = error
     # A plan stops at the first problem, and a check lists them all.
-    _check(source)
+    check_all(source)
     raise first
 
 
@@ -156,18 +156,25 @@ def _run_the_rest(plan: Plan, folder: Path, progress: bool) -> list[str]:
     return done
 
 
-def _check(source: StudyFile) -> None:
-    with build(source, in_process=True):
-        pass
+def check_all(source: StudyFile) -> list[str]:
+    """Return lines that say what each population placed, also in variants where that differs."""
+
+    def placed(study: StudyFile) -> list[list[str]]:
+        with build(study, in_process=True) as built:
+            return [population.describe() for population in built.populations]
+
+    base = placed(source)
+    lines = [line for own in base for line in own]
     problems = Problems()
     variants = source.table.get("variants")
     for label in variants if isinstance(variants, dict) else ():
         with problems.at():
             files.variant_places([label])
-            with build(source.variant(label), in_process=True):
-                pass
+            others = (own for own in placed(source.variant(label)) if own not in base)
+            lines += [f"variant {label}: {line}" for own in others for line in own]
     if problems.lines:
         raise problems.error()
+    return lines
 
 
 def record(built: Built, folder: Path, progress: bool) -> None:

@@ -6,10 +6,11 @@ from copy import deepcopy
 from typing import Any
 
 from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex_scenarios.study.draws import KINDS
 from mosaik_flex_scenarios.study.schema import Table
 
 # A table with one of these keys is one value, which replaces the old one whole.
-_VALUE_KEYS = frozenset({"file", "synthetic", "simbench", "connect"})
+_VALUE_KEYS = frozenset({"file", "synthetic", "simbench", "connect", *KINDS})
 
 
 def dotted(changes: Mapping[str, Any], prefix: str = "") -> Table:

@@ -55,6 +55,9 @@ class Inputs:
         for name in SECTIONS:
             if study.section(name) is not None:
                 table[name] = relocated(table[name], name)
+        has_loads = any(each.get("buses") == "loads" for each in study.resources.values())
+        if has_loads and study.grid and study.section("grid") is None:
+            table["grid"] |= relocated({"network": study.grid.get("network")}, "grid")
         for name, resource in study.resources.items():
             if resource.get("enabled") is not False:
                 table["resources"][name] = relocated(resource, f"resources.{name}")

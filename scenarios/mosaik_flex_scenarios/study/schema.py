@@ -17,6 +17,7 @@ from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
+from mosaik_flex.base.sources import TableFile
 from mosaik_flex.core.descriptor import find_plugin, plugin_names
 from mosaik_flex_scenarios.errors import Problems
 
@@ -42,6 +43,13 @@ def _bus(value: Any) -> str | int | Table:
     if all(type(name) in (str, int) for name in names):
         return value
     raise ValueError(f"is {value!r}. Give a bus's name or its index.")
+
+
+def _buses(value: Any) -> str | list[str | int]:
+    is_list = isinstance(value, list) and value and all(type(x) in (str, int) for x in value)
+    if is_list or value == "loads":
+        return value  # type: ignore[no-any-return]
+    raise ValueError(f'is {value!r:.60}. Give "loads", or a list of names or indices of buses.')
 
 
 def _known_version(version: int) -> int:
@@ -87,6 +95,16 @@ class Resource(Parameters):
     to bus."""
     count: int = Field(1, ge=1, le=MAX_ENTITIES)
     """How many such entities. Generated fleets each get their own seed."""
+    buses: Annotated[Any, PlainValidator(_buses)] = None
+    """In place of `bus`: the homes of a population, with one entity at each. "loads" for the grid's
+    loads, or a list of buses."""
+    share: float = Field(1.0, ge=0, le=1)
+    """The part of those homes that get an entity, from 0 to 1."""
+    same_homes_as: str | None = None
+    """Another population with the same `buses`. The homes of the smaller share are then among those
+    of the larger. By default each population chooses on its own."""
+    table: TableFile | None = None
+    """A file with a row for each home, as `{ file = "homes.csv" }`."""
     enabled: bool = True
     """False leaves the resource out."""
     guaranteed_mw: float | None = Field(None, ge=0)
@@ -122,7 +140,8 @@ class Study(Parameters):
     step_size: int = Field(900, ge=1)
     """Seconds in a step."""
     seed: int = Field(0, ge=0)
-    """Seeds the synthetic series, and every simulator and fleet that has no `seed` of its own."""
+    """Seeds the synthetic series, the populations, and every simulator and fleet that has no `seed`
+    of its own."""
     folder: str = "."
     """Where relative paths count from, itself relative to the study file, or to the working folder
     for a bundled study or a dict."""

@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -33,22 +34,31 @@ class _Calendar(NamedTuple):
 
 
 def expand(value: Any, clock: Clock, steps: int, seed: int, place: str = "") -> Any:
-    """A copy of a table in which each `{synthetic = ...}` is a list with one value a step."""
-    if isinstance(value, list):
+    """A copy of a table in which each `{synthetic = ...}` is a list with one value a step.
+
+    Equal series are one list, which nobody may change.
+    """
+    if isinstance(value, list) and value and isinstance(value[0], dict | list):
         return [expand(item, clock, steps, seed, place) for item in value]
     if not isinstance(value, dict):
         return value
     if "synthetic" not in value:
         prefix = f"{place}." if place else ""
         return {k: expand(v, clock, steps, seed, prefix + k) for k, v in value.items()}
-    asked = Synthetic.parse(value, place)
     count = steps + int(_EXTRA_DAYS * _DAY_S // clock.step_s)
+    return _series(Synthetic.parse(value, place), clock, count, seed)
+
+
+@lru_cache(maxsize=8)
+def _series(asked: Synthetic, clock: Clock, count: int, seed: int) -> Any:
     shape = _SHAPES[asked.synthetic](_calendar(clock, count, seed))
     return np.round(asked.offset + asked.scale * shape, 6).tolist()
 
 
 def synthetic_keys(value: Any, place: str = "", made_up: bool = False) -> list[str]:
     """The dotted keys of a study's made-up inputs."""
+    if isinstance(value, list):
+        return [place] * any(synthetic_keys(item) for item in value if isinstance(item, dict))
     if not isinstance(value, dict):
         return []
     if "synthetic" in value or made_up:
@@ -59,6 +69,7 @@ def synthetic_keys(value: Any, place: str = "", made_up: bool = False) -> list[s
     return [key for k, v in value.items() for key in synthetic_keys(v, prefix + k, k in builders)]
 
 
+@lru_cache(maxsize=1)
 def _calendar(clock: Clock, count: int, seed: int) -> _Calendar:
     utc = clock.timestamp(0) + (np.arange(count) + 0.5) * clock.step_s
     hours, inverse = np.unique(utc // 3600, return_inverse=True)

@@ -1,10 +1,12 @@
 """Parameters that may vary in time: a number, a list with one value a step, or a file."""
 
 import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Annotated, Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from pydantic import PlainValidator
@@ -14,6 +16,14 @@ from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.reference import VARIES
 from mosaik_flex.base.sources import SeriesFile
+
+_IN_USE: WeakValueDictionary[int, Floats] = WeakValueDictionary()
+
+
+def _shared(values: Floats) -> Floats:
+    """An equal array that is in use already, so that a thousand homes hold a year's prices once."""
+    known = _IN_USE.setdefault(zlib.crc32(values.tobytes()), values)
+    return known if np.array_equal(known, values) else values
 
 
 def _parse_varying(value: Any) -> float | Floats | SeriesFile:
@@ -34,7 +44,7 @@ def _parse_varying(value: Any) -> float | Floats | SeriesFile:
     bad = np.flatnonzero(~np.isfinite(values))
     if bad.size:
         raise ValueError(f"value {bad[0]} of the list is {values[bad[0]]}. Give finite numbers.")
-    return values
+    return _shared(values)
 
 
 Varying = Annotated[float | Floats | SeriesFile, PlainValidator(_parse_varying), VARIES]
@@ -43,7 +53,10 @@ Varying = Annotated[float | Floats | SeriesFile, PlainValidator(_parse_varying),
 
 @dataclass(frozen=True)
 class Profile:
-    """One value for each step from step 0. A constant holds one value and never ends."""
+    """One value for each step from step 0. A constant holds one value and never ends.
+
+    Profiles with equal values may share one array, so do not write into `values`.
+    """
 
     name: str
     values: Floats
@@ -64,7 +77,7 @@ class Profile:
         """Lay a parameter on the clock's steps. A file's values are converted to `unit`."""
         if isinstance(source, SeriesFile):
             values, gap = _read(source, clock, name, unit)
-            profile = cls(f"{name} ({source.file})", values, gap=gap and f"{name}: {gap}")
+            profile = cls(f"{name} ({source.file})", _shared(values), gap=gap and f"{name}: {gap}")
         else:
             values = np.atleast_1d(np.asarray(source, dtype=np.float64))
             profile = cls(name, values, constant=np.ndim(source) == 0)

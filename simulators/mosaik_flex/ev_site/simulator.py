@@ -23,7 +23,7 @@ from mosaik_flex.core.offers import Offers, OfferWriter
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.simulator import Entities
 from mosaik_flex.ev_site.billing import Bill, bill_run
-from mosaik_flex.ev_site.builders.study import STUDY_BUILDERS
+from mosaik_flex.ev_site.builders.study import GENERATORS, STUDY_BUILDERS
 from mosaik_flex.ev_site.files import relocate
 from mosaik_flex.ev_site.group import KW_PER_MW, SiteGroup
 from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE
@@ -98,13 +98,19 @@ class Simulator(FlexibleSimulator):
         _bills(site.result(), params)
         self.cover(Profile("scenario", site.state.timeline["cap_kw"][0]))
         connectors = site.scenario.components.grid_connectors
-        entity = self.register("Site", max_power_mw=site.most_flexible_kw() / KW_PER_MW)
+        left_out = self.steps and site.scenario.steps.left_out(self.steps, self.clock)
+        entity = self.register(
+            "Site",
+            max_power_mw=site.most_flexible_kw() / KW_PER_MW,
+            warnings=[left_out] if left_out else [],
+        )
         entity["children"] = [
             self.register("Connector", name=name, rating_mw=connector.max_power / KW_PER_MW)
             for name, connector in connectors.items()
         ]
         self._sites.append(site)
-        self._params.append(params)
+        # A year's scenario as a dict is large, and only the terms of the bill are needed again.
+        self._params.append(params.model_copy(update={"scenario": None}))
         return entity
 
     def begin(self) -> None:
@@ -240,5 +246,5 @@ PLUGIN = Plugin(
     },
     relocate=relocate,
     builders=STUDY_BUILDERS,
-    synthetic=("fleet",),
+    synthetic=GENERATORS,
 )

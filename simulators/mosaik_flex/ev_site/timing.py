@@ -23,6 +23,8 @@ class Steps:
     """In the zone of the scenario's `start_time`, which is that of its local times."""
     step_s: float
     count: int
+    skipped_s: float = 0.0
+    """How much of the scenario lies before the start."""
 
     @classmethod
     def of(cls, span: Span, clock: Clock | None) -> "Steps":
@@ -43,7 +45,23 @@ class Steps:
                 f"scenario: has {count:,} steps of {step_s:g} s. "
                 f"Give it a length of 1 to {MAX_STEPS:,} steps."
             )
-        return cls(own.at(late_s), step_s, count)
+        return cls(own.at(late_s), step_s, count, late_s)
+
+    def left_out(self, used: int, clock: Clock) -> str | None:
+        """What to tell the user if a run of that many steps misses a part of the scenario."""
+        if used >= self.count and not self.skipped_s:
+            return None
+        length_s = self.skipped_s + self.count * self.step_s
+        start = clock.start.to("UTC").shift(seconds=-self.skipped_s).to(clock.start.tzinfo)
+        # A study counts whole days by the calendar.
+        end_s, days = start.timestamp() + length_s, int(length_s // DAY_S) + 1
+        while (rest_s := end_s - start.shift(days=days).timestamp()) < 0:
+            days -= 1
+        return (
+            f"the run covers {used * self.step_h:g} h of the scenario's {length_s / 3600:g} h, "
+            "and its figures and bills leave out the rest. For all of it, set start = "
+            f'"{start.isoformat()}" and days = {days + rest_s / DAY_S:.10g}.'
+        )
 
     @property
     def step_h(self) -> float:

@@ -59,6 +59,10 @@ class FleetParameters(Premises):
     """The mean length of a day's trip."""
     distance_spread_km: float = Field(30.0, ge=0)
     """Its standard deviation."""
+    weekday_share: float = Field(1.0, ge=0, le=1)
+    """The probability that a vehicle drives on a day from Monday to Friday."""
+    weekend_delay_h: float = Field(0.0, ge=0, le=12)
+    """How much later it leaves on a Saturday or Sunday."""
     weekend_share: float = Field(0.5, ge=0, le=1)
     """The probability that a vehicle drives on a Saturday or Sunday."""
 
@@ -71,6 +75,8 @@ class FleetParameters(Premises):
         trip = f"distance_km: a trip of {self.distance_km:g} km takes {trip_kwh:g} kWh"
         if not stay_h:
             raise ValueError("return_h: equals departure_h. Give two different hours.")
+        if self.weekend_delay_h >= 24 - stay_h:
+            raise ValueError("weekend_delay_h: puts the departure after the return. Give less.")
         if trip_kwh > usable_kwh:
             raise ValueError(
                 f"{trip}, but the battery has {usable_kwh:g} kWh for it. "
@@ -150,7 +156,9 @@ def _draw_stays(fleet: FleetParameters, calendar: Calendar) -> Stays:
     # Drawn day by day, so that a longer run begins like a shorter one.
     normal = np.random.default_rng([fleet.seed, 2]).standard_normal((len(days), fleet.vehicles, 3))
     chance = np.random.default_rng([fleet.seed, 3]).random((len(days), fleet.vehicles))
-    drives = ~is_weekend(days)[:, None] | (chance < fleet.weekend_share)
+    drives = chance < np.where(is_weekend(days), fleet.weekend_share, fleet.weekday_share)[:, None]
+    # So every vehicle has stays from before the run until after it, however seldom it drives.
+    drives[[0, -1]] = True
     vehicle, day = np.nonzero(drives.T)
     early, late, far = normal[day, vehicle].clip(-_MOST_DEVIATIONS, _MOST_DEVIATIONS).T
 
@@ -160,7 +168,8 @@ def _draw_stays(fleet: FleetParameters, calendar: Calendar) -> Stays:
         return np.asarray(60 * np.round((mean_s[day] + deviation_h * HOUR_S) / 60))
 
     return_h = fleet.departure_h + (fleet.return_h - fleet.departure_h) % 24
-    leaves_s = at_hour(fleet.departure_h, early * fleet.departure_spread_h)
+    delay_h = is_weekend(days[day]) * fleet.weekend_delay_h
+    leaves_s = at_hour(fleet.departure_h, early * fleet.departure_spread_h + delay_h)
     returns_s = at_hour(return_h, late * fleet.return_spread_h)
     trip_km = np.maximum(fleet.distance_km + far * fleet.distance_spread_km, 0)
 

@@ -6,26 +6,31 @@ from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.descriptor import Table
 from mosaik_flex.ev_site.builders import generate_fleet, site_from_sessions, site_from_trips
+from mosaik_flex.ev_site.builders.car import generate_car
 
 _BUILDERS: dict[str, Callable[..., Table]] = {
     "fleet": generate_fleet,
+    "car": generate_car,
     "trips": site_from_trips,
     "sessions": site_from_sessions,
 }
+_EXAMPLES = {"fleet": "vehicles = 20", "car": "battery_kwh = 60"}
+GENERATORS = tuple(_EXAMPLES)
+"""Those that make their data up, and read no file."""
 
 
 def _with_scenario(params: Table, clock: Clock, steps: int, seed: int) -> Table:
     key, *others = (key for key in (*_BUILDERS, "scenario") if key in params)
     if others:
         raise InputError(f"gives both {key} and {others[0]}. Keep one.")
-    if not isinstance(params[key], dict) or (key != "fleet" and "file" not in params[key]):
-        example = "vehicles = 20" if key == "fleet" else f'file = "{key}.csv"'
+    if not isinstance(params[key], dict) or (key not in GENERATORS and "file" not in params[key]):
+        example = _EXAMPLES.get(key, f'file = "{key}.csv"')
         raise InputError(f"{key}: give a table such as {{ {example} }}.")
     given = {"step_size": clock.step_size, "timezone": clock.timezone, **params[key]}
-    if key == "fleet":
+    if key in GENERATORS:
         days = steps * clock.step_s / 86_400
         given = {"start_date": clock.start.isoformat(), "days": days, "seed": seed, **given}
-    files = [given.pop("file")] if key != "fleet" else []
+    files = [given.pop("file")] if key not in GENERATORS else []
     try:
         scenario = _BUILDERS[key](*files, **given)
     except InputError as error:
