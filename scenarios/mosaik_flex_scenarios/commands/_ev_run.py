@@ -153,7 +153,9 @@ def _add_tariff_bills(summary: dict[str, Any], result: Result, tariff: Tariff | 
             note = f"{name} has no prices, and so no bill. Add --price-sheet or --tariff."
             warnings.warn(note, stacklevel=1)
             continue
-        bill = (tariff or Tariff()).bill(connector.power_kw, result.start, result.step_s, price)
+        bill = (tariff or Tariff.parse({})).bill(
+            connector.power_kw, result.start, result.step_s, price
+        )
         summary["connectors"][name]["tariff_bill"] = asdict(bill)
 
 

@@ -24,13 +24,13 @@ class Drawn(NamedTuple):
 class Draw(Parameters):
     """A table that stands for one value at each home."""
 
-    uniform: list[float] | None = Field(None, min_length=2, max_length=2)
+    uniform: list[float] | None = Field(default=None, min_length=2, max_length=2)
     """The lowest and the highest value. All between them are equally likely."""
-    choice: list[Any] | None = Field(None, min_length=1)
+    choice: list[Any] | None = Field(default=None, min_length=1)
     """The values to draw one of: numbers, names, paths or whole tables."""
     weights: list[Annotated[float, Field(ge=0)]] | None = None
     """How likely each value of `choice` is, in any scale. By default all are equally likely."""
-    each: list[Any] | None = Field(None, min_length=1)
+    each: list[Any] | None = Field(default=None, min_length=1)
     """One value for each home, in their order, before `share` chooses among them."""
     from_table: str | None = None
     """The column of the resource's `table` that has a value for each home."""
@@ -80,6 +80,12 @@ def find_draws(params: Mapping[str, Any]) -> dict[KeyPath, Draw]:
 
 def dotted_key(path: KeyPath) -> str:
     return ".".join(map(str, path))
+
+
+def value_at(params: Any, path: KeyPath) -> Any:
+    for part in path:
+        params = params[part]
+    return params
 
 
 def with_values(params: dict[str, Any], values: Mapping[KeyPath, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """The files that a study names: find them all, and point the study at other copies."""
 
 from collections.abc import Callable
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.sources import TableFile
 from mosaik_flex.core.descriptor import find_plugin, plugin_names
 from mosaik_flex_scenarios.errors import Problems
-from mosaik_flex_scenarios.study.draws import find_draws, with_values
+from mosaik_flex_scenarios.study.draws import find_draws, value_at, with_values
 from mosaik_flex_scenarios.study.home_table import HomeTable, with_columns
 from mosaik_flex_scenarios.study.schema import Table
 
@@ -39,7 +38,7 @@ def relocate(table: Table, folder: Path, move: Move, place: str) -> Table:
         values = {path: own[turn % len(own)] if own else 0 for path, own in pending.items()}
         result = _relocate_values(with_values(table, values), folder, move, place)
         for path, value in values.items():
-            moved[path, repr(value)] = reduce(lambda node, part: node[part], path, result)
+            moved[path, repr(value)] = value_at(result, path)
     restored = {}
     for path, draw in draws.items():
         options = [moved.get((path, repr(x)), x) for x in draw.options]

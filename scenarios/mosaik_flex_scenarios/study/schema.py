@@ -48,7 +48,7 @@ def _bus(value: Any) -> str | int | Table:
 def _buses(value: Any) -> str | list[str | int]:
     is_list = isinstance(value, list) and value and all(type(x) in (str, int) for x in value)
     if is_list or value == "loads":
-        return value  # type: ignore[no-any-return]
+        return value
     raise ValueError(f'is {value!r:.60}. Give "loads", or a list of names or indices of buses.')
 
 

@@ -182,7 +182,7 @@ def _durations(table: EventTable, column: str, settings: Sessions) -> Cells:
         return durations
     header = set(words(table.name(column)))
     named = (unit for unit, names in _DURATION_WORDS.items() if header & set(names.split()))
-    if not (unit := settings.duration_unit or next(named, None)):
+    if not (unit := settings.duration_unit or next(named, "")):
         raise InputError(
             f"{settings.file}: the durations in {column!r} have no unit. "
             "Set duration_unit to 'h', 'min' or 's', or set end_column."

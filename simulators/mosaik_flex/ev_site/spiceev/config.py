@@ -29,7 +29,7 @@ class Config(Parameters):
     cost_parameters_file: Path | None = None
     """That price sheet."""
     save_timeseries: Path | None = Field(
-        None, validation_alias=AliasChoices("save_timeseries", "output")
+        default=None, validation_alias=AliasChoices("save_timeseries", "output")
     )
     """Where the time series of the connector and its stations go. Older files call it `output`."""
     save_soc: Path | None = None
