@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.profile import Varying
+from mosaik_flex.core.scheduler import info_of
 from mosaik_flex.coupling import connect_grid, connect_operator
 from mosaik_flex.grid_operator.parameters import Rules
 from mosaik_flex_scenarios.errors import Problems
@@ -78,6 +79,7 @@ class GridSection(Parameters):
     backend: Literal["pandapower", "power-grid-model"] = "pandapower"
     load_scale: Varying = 1.0
     generation_scale: Varying = 1.0
+    step_size: int = Field(900, ge=1)
 
 
 class OperatorSection(Rules):
@@ -85,6 +87,7 @@ class OperatorSection(Rules):
 
     guaranteed_mw: float | None = Field(None, ge=0)
     """For each entity whose resource gives none."""
+    step_size: int | None = Field(None, ge=1)
 
 
 class BuiltGrid(NamedTuple):
@@ -110,7 +113,7 @@ def build_grid(
         with problems.at():
             rules = OperatorSection.parse(operator, "operator").model_dump()
     with problems.at():
-        source, network = _create_grid(start, grid)
+        source, network = _create_grid(start, grid, placements)
         buses = [child for child in network.children if child.type == "Bus"]
         found = _find_buses([*((label, key) for label, _, key in placements), *unplaced], buses)
     if problems.lines:
@@ -123,18 +126,21 @@ def build_grid(
     recorded = [(bus, ["Vm[pu]", "P[MW]"] if bus.eid in occupied else ["Vm[pu]"]) for bus in buses]
     recorded += [(child, ["loading[%]"]) for child in network.children if child.type in BRANCH_ENDS]
     labels = [label for label, _, _ in placements]
-    limits = {}
+    limits, info = {}, info_of(network)
+    timing = {"delay_s": info["step_size"] * info["delayed"]}
     if operator is not None:
-        factory = start("operator", "mosaik_flex.grid_operator")
+        factory = start("operator", "mosaik_flex.grid_operator", rules.pop("step_size"))
         own, common = guaranteed_mw or {}, rules["guaranteed_mw"]
         rules["guaranteed_mw"] = {entity: own.get(entity, common) for entity, _ in placed}
         rules |= {name: grid[name] for name in _SCALES if name in grid and rules["look_ahead_h"]}
         resources = connect_operator(world, placed, network, factory, **source, **rules)
         recorded += [(r, ["P_limit[MW]", "P_floor[MW]", "curtailed[MW]"]) for r in resources]
         limits = {label: r.full_id for label, r in zip(labels, resources, strict=True)}
+        if resources:
+            timing["operator_step_s"] = info_of(resources[0])["step_size"]
     places = {label: bus.full_id for label, (_, bus) in zip(labels, placed, strict=True)}
     return BuiltGrid(
-        recorded, describe_topology(network) | {"placements": places, "limits": limits}
+        recorded, describe_topology(network) | {"placements": places, "limits": limits} | timing
     )
 
 
@@ -153,12 +159,14 @@ def load_buses(grid: dict[str, Any]) -> list[int]:
 
 
 def _create_grid(
-    start: Callable[..., "ModelFactory"], grid: dict[str, Any]
+    start: Callable[..., "ModelFactory"], grid: dict[str, Any], placements: Sequence[Placement]
 ) -> tuple[dict[str, Any], "Entity"]:
     section = GridSection.parse(grid, "grid")
     source = _grid_source(section.network)
     scales = {name: grid[name] for name in _SCALES if name in grid}
-    return source, start("grid", _BACKENDS[section.backend]).Grid(**source, **scales)
+    simulator = start("grid", _BACKENDS[section.backend], section.step_size)
+    delayed = any(info_of(entity)["step_size"] < section.step_size for _, entity, _ in placements)
+    return source, simulator.Grid(**source, **scales, delayed=delayed)
 
 
 def _find_buses(

@@ -24,7 +24,7 @@ def build(rig, network, buses, operator=None):
     devices = rig.start("devices")
     placements = [(f"r{n}", devices.Device(wish_mw=0.1), bus) for n, bus in enumerate(buses)]
 
-    def start(role, module):
+    def start(role, module, step_size):
         return rig.start(module.removeprefix("mosaik_flex."), sim_id=role)
 
     grid = {"network": network, "backend": "power-grid-model"}

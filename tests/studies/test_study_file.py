@@ -61,7 +61,10 @@ def test_check_reports_all_errors_at_once(tmp_path, capsys):
     [
         ({"market.price_eur_per_mwh": [1, 2]}, "price_eur_per_mwh: does not cover the run"),
         ({"market.price_eur_per_mwh": {"file": "gone.csv"}}, r"gone\.csv: there is no such file"),
-        ({"market.step_size": 900}, "market: step_size: is set for the whole study"),
+        ({"market.timezone": "UTC"}, "market: timezone: is set for the whole study"),
+        ({"market.step_size": 2400}, "market has step_size 2400, but the study has step_size 3600"),
+        ({"resources.mill.step_size": "1h"}, "resources.mill: step_size: is '1h'"),
+        ({"assessor.step_size": 900}, "assessor: step_size: is that of the market"),
         ({"resources.mil.power_mw": 1}, "no resource 'mil'. Did you mean 'mill'"),
         ({"resources.mill.count": 10**7}, "count"),
         ({"resources.mill.record": ["P_mx[MW]"]}, r"Did you mean 'P_max\[MW\]'"),

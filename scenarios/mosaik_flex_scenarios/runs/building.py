@@ -12,7 +12,7 @@ from mosaik.async_scenario import Entity
 
 from mosaik_flex import InputError
 from mosaik_flex.base.limits import MAX_ENTITIES
-from mosaik_flex.coupling.clocks import info_of
+from mosaik_flex.core.scheduler import info_of
 from mosaik_flex.coupling.market import Membership, connect_market
 from mosaik_flex_scenarios.errors import Problems
 from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid, load_buses
@@ -154,7 +154,8 @@ class _Builder:
         if not self._are_within_limits(tables):
             return
         self._start("market", {"seed": derived_seed(self.study.seed, "market")})
-        self._start("assessor", {})
+        step_size = (self.study.section("market") or {}).get("step_size")
+        self._start("assessor", {"step_size": step_size})
         for table in tables:
             if table.size:
                 with self.problems.at(f"resources.{table.name}"):
@@ -167,15 +168,18 @@ class _Builder:
         if table is not None:
             with self.problems.at():
                 table = relocate(table, self.built.source.folder, str, place)
-                stage = self.stage
-                return dict(expand(table, stage.clock, stage.steps, self.study.seed, place))
+                clock, steps = self.stage.clock_with(table.get("step_size"))
+                return dict(expand(table, clock, steps, self.study.seed, place))
         return None
 
     def _start(self, role: str, defaults: Table) -> None:
         settings = self._resolve(self.study.section(role), role)
         if settings is None:
             return
-        for key in settings.keys() & {*self.stage.clock_settings(), "sid", "sim_id"}:
+        if role == "assessor" and settings.pop("step_size", None) is not None:
+            self.problems.add(role, "step_size: is that of the market. Remove it here.")
+        common = {*self.stage.clock_settings(), "sid", "sim_id"} - {"step_size"}
+        for key in settings.keys() & common:
             self.problems.add(role, f"{key}: is set for the whole study. Remove it here.")
             del settings[key]
         with self.problems.at():
@@ -210,8 +214,9 @@ class _Builder:
         return load_buses(table)
 
     def _are_within_limits(self, tables: list[ResourceTable]) -> bool:
+        shortest = self.stage.step_sizes[0]
         try:
-            require_within_limits(self.built.populations, self.stage.steps)
+            require_within_limits(self.built.populations, self.stage.until // shortest)
             count = sum(table.size for table in tables)
             if count > MAX_ENTITIES:
                 raise InputError(
@@ -259,6 +264,7 @@ class _Builder:
                     guaranteed |= {entity: power for _, entity, _ in own}
         with self.problems.at():
             stage, refused = self.stage, list(self._refused_buses())
+            grid.setdefault("step_size", stage.clock.step_size)
             made = build_grid(
                 stage.world, stage.start, grid, operator, placements, refused, guaranteed
             )

@@ -84,7 +84,7 @@ def create_resources(
     """The resource of that table, or one for each home of its population."""
     name, settings, params, population = given
     role, plugin, place = settings.plugin, find_plugin(settings.plugin), f"resources.{name}"
-    simulator = stage.simulators.get(role) or stage.start(role, plugin.module)
+    simulator = stage.start(role, plugin.module, settings.step_size)
     model = getattr(simulator, plugin.model)
     described: Any = simulator.meta["models"][model.name]  # type: ignore[index]
     known = [*described["params"], *plugin.builders, *Resource.model_fields]
@@ -94,16 +94,17 @@ def create_resources(
             hint = suggest(attribute, described["persistent"])
             problems.add(place, f"record: a {model.name} has no {attribute!r}. {hint}")
     build = next((plugin.builders[key] for key in keys if key in plugin.builders), None)
+    clock, steps = stage.clock_with(settings.step_size)
     takes_seed = "seed" in described["params"]
 
     def create(table: Table, seed_name: str, count: int) -> list[Entity]:
-        own = expand({key: table[key] for key in keys}, stage.clock, stage.steps, study.seed)
+        own = expand({key: table[key] for key in keys}, clock, steps, study.seed)
         if takes_seed:
             own.setdefault("seed", derived_seed(study.seed, seed_name))
         if build is None:
             return list(model.create(count, **own))
         seeds = (derived_seed(study.seed, f"{seed_name}/{number}") for number in range(count))
-        return [model(**build(own, stage.clock, stage.steps, seed)) for seed in seeds]
+        return [model(**build(own, clock, steps, seed)) for seed in seeds]
 
     if population is None:
         return [BuiltResource(name, settings, create(params, name, settings.count))]

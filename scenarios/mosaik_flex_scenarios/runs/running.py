@@ -180,12 +180,18 @@ def check_all(source: StudyFile) -> list[str]:
 def record(built: Built, folder: Path, progress: bool) -> None:
     """Connect a recorder to a built study, and step it to its end."""
     stage = built.stage
+    # Means over longer steps would hide peaks, and what was bought and sold within them.
     simulator = stage.start(
-        "recorder", "mosaik_flex.recorder", folder=str(folder.resolve()), overwrite=True
+        "recorder",
+        "mosaik_flex.recorder",
+        stage.step_sizes[0],
+        folder=str(folder.resolve()),
+        overwrite=True,
     )
     recorder = simulator.Recorder()
+    of_grid = simulator.Recorder(delay=(built.grid or {}).get("delay_s", 0))
     for entity, attributes in built.recorded:
-        stage.world.connect(entity, recorder, *attributes)
+        stage.world.connect(entity, of_grid if entity.sid == "grid" else recorder, *attributes)
     label = built.study.label if built.study.label != "base" else None
     with progress_bar(stage.steps, "step", progress, label) as bar:
         looped = 0 < len(built.memberships) == len(built.resources)

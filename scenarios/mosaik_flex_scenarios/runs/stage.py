@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 from types import TracebackType
 from typing import Any, Self
 
@@ -9,6 +10,8 @@ import mosaik
 from mosaik.scenario import ModelFactory
 from mosaik.starters import PythonStarter, Starter
 
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.base.errors import InputError
 from mosaik_flex_scenarios.runs.hosting import START_TIMEOUT_S, AddressStarter, ProcessStarter
 from mosaik_flex_scenarios.study.schema import Simulators, Study
 
@@ -20,7 +23,10 @@ class Stage:
         self.clock = study.clock()
         self.steps = study.steps()
         self.until = self.steps * study.step_size
+        self.step_sizes = study.step_sizes()
         self.simulators: dict[str, ModelFactory] = {}
+        """By id. That is the role, but for a plugin's simulators after its first."""
+        self._by_role: dict[str, dict[int, ModelFactory]] = {}
         self._hosts = hosts
         self._processes: list[ProcessStarter] = []
         self.world = mosaik.World(
@@ -29,8 +35,29 @@ class Stage:
             configure_logging=False,
         )
 
-    def start(self, role: str, module: str, **settings: Any) -> ModelFactory:
-        """Start `module:Simulator` on the study's clock. The role is its simulator id."""
+    def clock_with(self, step_size: int | None) -> tuple[Clock, int]:
+        """The study's clock on that step or its own, and the length of the run in such steps."""
+        clock = replace(self.clock, step_size=step_size or self.clock.step_size)
+        return clock, clock.steps_until(self.until)
+
+    def start(
+        self, role: str, module: str, step_size: int | None = None, **settings: Any
+    ) -> ModelFactory:
+        """The role's `module:Simulator` on that step. It is started unless it runs already."""
+        step_size, started = step_size or self.clock.step_size, self._by_role.setdefault(role, {})
+        if step_size not in started:
+            if started and isinstance(self._hosts.host(role), dict):
+                raise InputError(
+                    f"step_size: the one simulator at the address in simulators.{role} has "
+                    f'{min(started)}. Give all its resources the same, or use "cmd".'
+                )
+            sid = f"{role}_{step_size}" if started else role
+            settings |= self.clock_settings() | {"step_size": step_size}
+            started[step_size] = self._start(role, module, sid, settings)
+            self.simulators[sid] = started[step_size]
+        return started[step_size]
+
+    def _start(self, role: str, module: str, sid: str, settings: dict[str, Any]) -> ModelFactory:
         host = self._hosts.host(role)
         starter: Starter
         if isinstance(host, dict):
@@ -40,12 +67,7 @@ class Stage:
             self._processes.append(starter)
         else:
             starter = PythonStarter.from_module_class_name(module, "Simulator")
-        self.simulators[role] = self.world.start(
-            starter,
-            sim_id=role,
-            **settings | self.clock_settings(),
-        )
-        return self.simulators[role]
+        return self.world.start(starter, sim_id=sid, **settings)
 
     def clock_settings(self) -> dict[str, Any]:
         return {
@@ -71,7 +93,9 @@ class Stage:
         follower = self.world.loop.create_task(follow())
         # Lazy stepping keeps simulators from running ahead and piling up outputs, at a seventh
         # of a step's time. In one process, a loop is slower than all that follow it anyway.
-        lazy = not looped or any(self._hosts.host(role) != "python" for role in self.simulators)
+        # With several steps, mosaik would drop a slow simulator's outputs before all have them.
+        is_local = all(self._hosts.host(role) == "python" for role in self._by_role)
+        lazy = not (looped and is_local and len(self.step_sizes) == 1)
         self.world.run(self.until, print_progress=False, lazy_stepping=lazy, shutdown=False)
         follower.cancel()
         reached(self.steps)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -18,6 +19,7 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.base.sources import TableFile
+from mosaik_flex.core.clocks import require_multiples
 from mosaik_flex.core.descriptor import find_plugin, plugin_names
 from mosaik_flex_scenarios.errors import Problems
 
@@ -109,6 +111,8 @@ class Resource(Parameters):
     """False leaves the resource out."""
     guaranteed_mw: float | None = Field(None, ge=0)
     """Each entity's flexible power, on top of its own load, that the operator never cuts."""
+    step_size: int | None = Field(None, ge=1)
+    """Seconds in its step, by default the study's."""
     trades: bool = True
     """False keeps it out of the market: it gets no forecast and follows its own plan."""
     record: list[str] = Field(default_factory=list)
@@ -138,7 +142,7 @@ class Study(Parameters):
     days: float = Field(1.0, gt=0, le=36_600)
     """Calendar days: one with a clock change has 23 or 25 hours. Fractions are allowed."""
     step_size: int = Field(900, ge=1)
-    """Seconds in a step."""
+    """Seconds in a step of each simulator that has no `step_size` of its own."""
     seed: int = Field(0, ge=0)
     """Seeds the synthetic series, the populations, and every simulator and fleet that has no `seed`
     of its own."""
@@ -180,19 +184,38 @@ class Study(Parameters):
             raise InputError(str(error).replace("start_date", "start", 1)) from None
 
     def steps(self) -> int:
-        """Whole days are calendar days: one with a clock change has 23 or 25 hours."""
+        """Whole days are calendar days: one with a clock change has 23 or 25 hours.
+
+        The run ends with a whole step of its slowest simulator.
+        """
         start = self.clock().start
         whole, part = divmod(self.days, 1)
         if not _FIRST_YEAR <= start.year <= _LAST_YEAR:
             raise InputError(f"start: give a year from {_FIRST_YEAR} to {_LAST_YEAR}.")
         seconds = start.shift(days=int(whole)).timestamp() - start.timestamp() + part * 86_400
-        steps = max(-(-round(seconds) // self.step_size), 1)
-        if steps > MAX_STEPS:
+        sizes = self.step_sizes()
+        shortest, longest = sizes[0], sizes[-1]
+        until = max(-(-round(seconds) // longest), 1) * longest
+        if (steps := until // shortest) > MAX_STEPS:
             raise InputError(
                 f"days: {steps:,} steps exceed the limit of {MAX_STEPS:,}. "
                 "Shorten the run or raise step_size."
             )
-        return steps
+        return until // self.step_size
+
+    def step_sizes(self) -> list[int]:
+        """All that are in use, in rising order. Each is a multiple of the one before."""
+        tables = {name: self.section(name) for name in ("market", "grid", "operator")}
+        tables |= {f"resources.{name}": table for name, table in self.resources.items()}
+        places = {self.step_size: "the study"}
+        for place, table in tables.items():
+            if table and "step_size" in table and table.get("enabled") is not False:
+                if type(size := table["step_size"]) is not int or size < 1:
+                    raise InputError(f"{place}: step_size: is {size!r}. Give whole seconds.")
+                places.setdefault(size, place)
+        for shorter, longer in pairwise(sizes := sorted(places)):
+            require_multiples(places[shorter], shorter, places[longer], longer)
+        return sizes
 
 
 def parse_what_is_valid(model: type[P], data: Table, place: str, problems: Problems) -> P | None:

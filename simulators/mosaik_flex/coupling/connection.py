@@ -117,6 +117,8 @@ def link(
     sender, receiver = Peer.of(source), Peer.of(target)
     if average is None and not carries_energy(output, name):
         average = False
+    elif average is None and receiver.info.get("delayed"):
+        average = True
     options: dict[str, Any] = {"transform": convert} if convert else {}
     step, own_step = receiver.step_size, sender.step_size
     together = sender.is_ours and receiver.is_ours and (own_step == step or receiver.records)

@@ -47,8 +47,6 @@ def connect_grid(
         not tell its step.
     """
     reactive = [("Q[MVar]", "Q_load[MVar]")] if "Q[MVar]" in entity.model_mock.output_attrs else []
-    if average is None and info_of(bus).get("delayed"):
-        average = True
     return connect(world, entity, bus, ("P[MW]", "P_load[MW]"), *reactive, average=average)
 
 

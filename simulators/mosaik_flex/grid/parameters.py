@@ -11,4 +11,4 @@ class GridParameters(NetworkSource):
     """The same for its generators and static generators."""
     delayed: bool = False
     """Calculate each step one step late, with the background of the step before and the mean that
-    `connect_grid` then delivers. For resources with shorter steps than the grid's."""
+    the helpers then deliver. For resources with shorter steps than the grid's."""

@@ -1,10 +1,16 @@
-"""The recorder's start parameters."""
+"""The parameters of the recorder and its entities."""
 
 from pathlib import Path
 
 from pydantic import Field
 
 from mosaik_flex.base.parameters import Parameters
+
+
+class EntityParameters(Parameters):
+    delay: int = Field(0, ge=0)
+    """mosaik ticks by which its sources are late, as a `delayed` grid is. Their values are stored
+    that much earlier, and are missing in the last rows."""
 
 
 class RecorderParameters(Parameters):

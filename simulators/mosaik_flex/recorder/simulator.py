@@ -6,12 +6,14 @@ from typing import Any
 
 from mosaik_api_v3.types import CreateResult, InputData
 
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
 from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.simulator import BaseSimulator
-from mosaik_flex.recorder.parameters import RecorderParameters
+from mosaik_flex.recorder.backdating import Backdating
+from mosaik_flex.recorder.parameters import EntityParameters, RecorderParameters
 from mosaik_flex.recorder.sampling import Sampler
 from mosaik_flex.recorder.writing import PARTS, PartWriter, remove_results, require_usable
 
@@ -21,13 +23,14 @@ _MOST_BUFFERED_VALUES = 1_000_000
 class Simulator(BaseSimulator):
     """Records every attribute that is connected to a Recorder."""
 
-    MODELS = (Model("Recorder", (), (), any_inputs=True),)
+    MODELS = (Model("Recorder", EntityParameters.model_fields, (), any_inputs=True),)
     EXTRA_METHODS = ("sample_every",)
 
     def __init__(self) -> None:
         super().__init__()
         self._writer: PartWriter | None = None
         self._lock = ExitStack()
+        self._backdating = Backdating()
         self._places_in_row: dict[tuple[str, str], int] = {}
 
     def start(self, settings: dict[str, Any]) -> None:
@@ -36,7 +39,12 @@ class Simulator(BaseSimulator):
         require_usable(self._settings.folder, self._settings.overwrite)
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
-        return [self.register(model) for _ in range(num)]
+        steps, rest = divmod(EntityParameters.parse(params, model).delay, self.clock.step_size)
+        if rest:
+            raise InputError(f"{model}: delay: give a multiple of {self.clock.step_size} ticks.")
+        created = [self.register(model) for _ in range(num)]
+        self._backdating.delays |= {entity["eid"]: steps for entity in created if steps}
+        return created
 
     def sample_every(self, ticks: int) -> None:
         """Name the step of a source, which a recorder in a process of its own cannot find out."""
@@ -64,11 +72,13 @@ class Simulator(BaseSimulator):
         self._writer = PartWriter(folder, self.clock, self.steps)
 
     def advance(self, step: int, inputs: InputData) -> None:
+        if (means := self._sampler.take(self._time, inputs)) is not None:
+            for complete in self._backdating.add(step, means, step + 1 == self.steps):
+                self._write(*complete)
+
+    def _write(self, step: int, means: InputData) -> None:
         writer = self._writer
         assert writer is not None
-        means = self._sampler.take(self._time, inputs)
-        if means is None:
-            return
         try:
             row = self._row(means)
         except KeyError:
@@ -86,6 +96,8 @@ class Simulator(BaseSimulator):
         # Rows are left only after another error, which a full disk must not hide.
         with self._lock, suppress(WriteError):
             if self._writer is not None:
+                for waiting in self._backdating.release():
+                    self._write(*waiting)
                 self._writer.flush()
 
     def _row(self, inputs: InputData) -> list[Any]:
