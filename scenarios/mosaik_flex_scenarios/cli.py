@@ -3,10 +3,13 @@
 import argparse
 import os
 import pkgutil
+import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module, metadata
 
 from mosaik_flex import InputError
@@ -14,6 +17,7 @@ from mosaik_flex_scenarios import commands
 from mosaik_flex_scenarios.errors import RunError
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_MOST_ALIKE = 3
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -43,8 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     # A batch system ends a job with SIGTERM; that should keep the results as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+        with _short_warnings():
             status: int = args.execute(args)
         sys.stdout.flush()
         return status
@@ -59,8 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (RunError, OSError) as error:
         return _fail(error, FAILED)
     except MemoryError as error:
-        error.add_note("Use fewer entities or steps, or a machine with more memory.")
-        return _fail(error, FAILED, "The memory has run out.")
+        cure = "Use fewer entities or steps, or a machine with more memory."
+        return _fail(error, FAILED, f"The memory has run out. {cure}")
     except KeyboardInterrupt as interrupt:
         print("\nInterrupted.", *getattr(interrupt, "__notes__", ()), file=sys.stderr)
         return INTERRUPTED
@@ -68,9 +71,24 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _show_warning(message: Warning | str, *place: object, **more: object) -> None:
-    """Without the line of source code that Python adds."""
-    print(f"warning: {message}", file=sys.stderr)
+@contextmanager
+def _short_warnings() -> Iterator[None]:
+    """Without Python's line of source code, and only a few of those that differ in numbers."""
+    alike = Counter[str]()
+
+    def show(message: Warning | str, *place: object, **more: object) -> None:
+        alike[pattern := re.sub(r"\d+([.,]\d+)*", "#", str(message))] += 1
+        if alike[pattern] <= _MOST_ALIKE:
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        try:
+            yield
+        finally:
+            for pattern, count in alike.items():
+                if count > _MOST_ALIKE:
+                    print(f"warning: {count - _MOST_ALIKE:,} more like: {pattern}", file=sys.stderr)
 
 
 def _fail(error: Exception, status: int, text: str = "") -> int:

@@ -209,6 +209,8 @@ def test_the_core_standing_time_is_when_all_are_there():
         ({"charging_power_kw": 1}, "a stay of 14.5 h gives"),
         ({"return_h": 7.5}, "return_h: equals departure_h"),
         ({"vehicles": 10**7}, "beyond the limit"),
+        ({"vehicles": 4_000_000, "days": 1}, "beyond the limit of 500,000"),
+        ({"vehicles": 100_000, "days": 365}, "limit of 5,000,000 vehicle days"),
         ({"price_eur_per_kwh": [0.1]}, "price_eur_per_kwh: does not cover the run"),
         ({"fixed_load_kw": 90, "connector_kw": 80}, "90 kW at 2024-06-03T00:00:00.*above"),
     ],

@@ -6,6 +6,7 @@ import os
 import shutil
 import signal
 import sys
+import warnings
 
 import pandas as pd
 import pytest
@@ -133,7 +134,7 @@ def test_only_the_same_study_and_inputs_resume_an_unfinished_run(tmp_path, befor
     before_each_run(interrupt_at("b"))
     with pytest.raises(KeyboardInterrupt):
         run(study, out)
-    ran = []
+    ran, stale = [], write_report(out)
     before_each_run(ran.append)
     with pytest.raises(InputError, match="unfinished run of another study"):
         run(study, out, {"seed": 3})
@@ -143,6 +144,7 @@ def test_only_the_same_study_and_inputs_resume_an_unfinished_run(tmp_path, befor
     # The folder itself still has the inputs.
     run(out, out)
     assert ran == ["b"]
+    assert not stale.exists()
     assert list(read_results(out / "variants" / "b")[PRICE]) == list(range(24))
     with pytest.raises(InputError, match="holds results already"):
         run(out, out)
@@ -204,6 +206,15 @@ def test_a_moved_folder_repeats_its_variants_without_the_original_files(tmp_path
     assert contents(moved, "**/*.parquet") == first
 
 
+def test_a_none_from_python_is_repeated_too(tmp_path):
+    run(small_study(variants={"alone": {"market": None}}), tmp_path / "first")
+    run(tmp_path / "first", tmp_path / "again")
+    assert PRICE not in read_results(tmp_path / "again" / "variants" / "alone")
+    assert contents(tmp_path / "again", "**/*.parquet") == contents(
+        tmp_path / "first", "**/*.parquet"
+    )
+
+
 def test_names_that_a_file_system_may_confuse_get_folders_of_their_own(tmp_path):
     labels = ["High", "high", "HIGH.", "\u212bs", "\u00c5s"]
     variants = {label: {POWER: 3 + number} for number, label in enumerate(labels)}
@@ -240,4 +251,18 @@ def test_a_figure_that_overflows_is_left_empty_and_named(tmp_path, capsys):
 def test_running_out_of_memory_is_a_message(tmp_path, before_each_run, capsys):
     before_each_run(lambda label: bytearray(2**62))
     assert cli("run", write_study(tmp_path, small_study()), "--out", tmp_path / "out") == 1
-    assert "error: The memory has run out." in capsys.readouterr().err
+    assert "error: The memory has run out. Use fewer" in capsys.readouterr().err
+
+
+def test_warnings_that_differ_only_in_numbers_are_counted(tmp_path, before_each_run, capsys):
+    def warn(label):
+        for text in (*(f"car_{number} lacks {number / 4} kW" for number in range(500)), "Other."):
+            warnings.warn(text, stacklevel=1)
+
+    before_each_run(warn)
+    assert cli("run", write_study(tmp_path, small_study()), "--out", tmp_path / "o", "--quiet") == 0
+    assert capsys.readouterr().err.splitlines()[-3:] == [
+        "warning: car_2 lacks 0.5 kW",
+        "warning: Other.",
+        "warning: 497 more like: car_# lacks # kW",
+    ]

@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import tracemalloc
 from contextlib import ExitStack
 
 import pandas as pd
@@ -11,7 +12,10 @@ import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.ev_site import generate_fleet
-from mosaik_flex_scenarios import read_results, run_study, sweep
+from mosaik_flex_scenarios import read_results, run_study, sweep, write_report
+from mosaik_flex_scenarios.runs import folder as files
+from mosaik_flex_scenarios.sweeps.cluster import require_dask
+from mosaik_flex_scenarios.sweeps.folder import SweepFolder
 from tests.ev_tools.sheets import SHEET
 from tests.studies.tools import (
     COMMAND,
@@ -138,11 +142,15 @@ def test_the_files_that_a_scenario_names_travel_too(tmp_path):
     assert run_study(tmp_path / "out/runs" / run, tmp_path / "again", report=False) == here
 
 
-def test_ctrl_c_ends_a_local_cluster(tmp_path):
+def test_a_sweep_has_its_folder_alone_and_ctrl_c_ends_its_cluster(tmp_path):
     study, out = study_with_a_file(tmp_path, days=20, sweep={"seeds": [*range(50)]}), tmp_path / "o"
     command = [*COMMAND, "sweep", study, "--out", out, "--workers", 1]
     with running(*command, start_new_session=True) as process:
         wait_for(lambda: finished(out), process)
+        asked = (out / "sweep.json").read_bytes()
+        with pytest.raises(InputError, match="another run or sweep is writing"):
+            sweep(study, out, seeds=[77])
+        assert (out / "sweep.json").read_bytes() == asked
         started = children(process)
         os.killpg(process.pid, signal.SIGINT)
         _, said = process.communicate(timeout=PATIENCE_S)
@@ -167,6 +175,33 @@ def test_a_wrong_sweep_is_refused_before_it_starts(tmp_path, keywords, message):
     with pytest.raises(InputError, match=message):
         sweep(small_study(), tmp_path / "out", **keywords)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
+    study = study_with_a_file(tmp_path)
+    os.truncate(tmp_path / "prices.csv", 600 * 2**20)
+    # Traced, this import would take seconds.
+    require_dask()
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="more than the limit of 512 MiB"):
+            sweep(study, tmp_path / "out")
+        assert tracemalloc.get_traced_memory()[1] < 50 * 2**20
+    finally:
+        tracemalloc.stop()
+    assert not (tmp_path / "out").exists()
+
+
+def test_rows_from_different_libraries_are_not_mixed_in_silence(tmp_path):
+    folder = SweepFolder(tmp_path)
+    folder.begin("", [{"id": name, "parameters": {}} for name in "ab"], {"mine": "old"})
+    for name, version in (("a", "2.0"), ("b", "2.1")):
+        run = tmp_path / "runs" / name
+        files.write(run, files.SUMMARY, {"resources": {}, "key_figures": {}})
+        files.write(run, files.PROVENANCE, {"versions": {"numpy": version, "mosaik": "3.7"}})
+    with pytest.warns(UserWarning, match="code of mine has changed"):
+        folder.begin("", folder.manifest()["runs"], {"mine": "new"})
+    assert "differ in their software: numpy." in write_report(tmp_path).read_text("utf-8")
 
 
 def test_a_sweep_spares_a_folder_that_is_not_its_own(tmp_path):

@@ -14,6 +14,7 @@ from mosaik_flex import InputError
 from mosaik_flex.base.storage import read_versioned, write_versioned, write_whole
 from mosaik_flex.recorder.writing import PARTS, remove_results
 from mosaik_flex_scenarios.study.inputs import INPUTS
+from mosaik_flex_scenarios.study.loading import NONE
 from mosaik_flex_scenarios.study.schema import Table
 
 FORMAT_VERSION = 1
@@ -76,7 +77,7 @@ def write(folder: Path, name: str, content: Table) -> None:
 
 
 def write_study(folder: Path, table: Table) -> None:
-    write_whole(folder / STUDY, tomli_w.dumps(_without_none(table)))
+    write_whole(folder / STUDY, tomli_w.dumps(_as_toml(table)))
 
 
 def _clear_one(folder: Path) -> None:
@@ -92,10 +93,9 @@ def _remove_if_empty(*folders: Path) -> None:
             folder.rmdir()
 
 
-def _without_none(value: Any) -> Any:
-    """TOML has no null."""
+def _as_toml(value: Any) -> Any:
     if isinstance(value, dict):
-        return {k: _without_none(v) for k, v in value.items() if v is not None}
+        return {key: _as_toml(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_without_none(item) for item in value if item is not None]
-    return value
+        return [_as_toml(item) for item in value]
+    return NONE if value is None else value

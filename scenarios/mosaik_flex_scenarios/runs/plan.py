@@ -66,6 +66,8 @@ class Plan:
         earlier = files.provenance(folder)
         if earlier and earlier.get("id") != self.id:
             files.clear(folder)
+        # A report of an earlier try would go on to call the run incomplete.
+        (folder / files.REPORT).unlink(missing_ok=True)
         self.record(folder, self.done(folder))
         self._inputs.store(folder)
         self._inputs.contents.clear()

@@ -14,6 +14,8 @@ from mosaik_flex_scenarios.study.changes import changed
 from mosaik_flex_scenarios.study.schema import Table
 
 BUNDLED = Path(__file__).parents[1] / "studies"
+NONE = {"none": True}
+"""Stands for None, which TOML lacks."""
 StudyLike = str | PathLike[str] | Mapping[str, Any]
 
 
@@ -76,7 +78,8 @@ def load_study(study: StudyLike) -> StudyFile:
 def _plain(value: Any) -> Any:
     """As plain JSON, which can reach a simulator in another process."""
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        table = {str(key): _plain(item) for key, item in value.items()}
+        return None if table == NONE else table
     if isinstance(value, range) and value[MAX_STEPS:]:
         raise InputError(f"{value}: exceeds the limit of {MAX_STEPS:,} values. Give fewer.")
     if isinstance(value, list | tuple | range):

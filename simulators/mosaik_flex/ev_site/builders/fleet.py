@@ -24,6 +24,8 @@ _MOST_DEVIATIONS = 2.5
 # Enough to span a weekend, so that the run begins and ends amid ordinary days.
 _MARGIN_DAYS = 5
 _MOST_VEHICLE_DAYS = 5_000_000
+# However short the run, each vehicle is drawn for the margins too.
+_MOST_VEHICLES = 500_000
 _MOST_ITERATIONS = 20
 
 
@@ -35,7 +37,7 @@ class FleetParameters(Premises):
     days: float = Field(gt=0)
     """The length of the scenario, in days of 24 hours."""
     vehicles: int = Field(20, gt=0)
-    """How many there are. Vehicles times days may be at most 5 million."""
+    """How many there are, at most 500,000. Vehicles times days may be at most 5 million."""
     battery_kwh: float = Field(60.0, gt=0)
     """The capacity of each vehicle."""
     charging_power_kw: float = Field(11.0, gt=0)
@@ -86,6 +88,11 @@ class FleetParameters(Premises):
             raise ValueError(
                 f"{trip}, but a stay of {stay_h:g} h gives {stay_kwh:g} kWh. "
                 "Lower the distance, or raise charging_power_kw."
+            )
+        if self.vehicles > _MOST_VEHICLES:
+            raise ValueError(
+                f"vehicles: {self.vehicles:,} are beyond the limit of {_MOST_VEHICLES:,}. "
+                "Give fewer, each with a larger battery and charging power."
             )
         if self.vehicles * self.days > _MOST_VEHICLE_DAYS:
             raise ValueError(
