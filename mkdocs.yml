@@ -29,6 +29,7 @@ nav:
   - Reference:
       - studies.md
       - populations.md
+      - report.md
       - series.md
       - market.md
       - grid.md

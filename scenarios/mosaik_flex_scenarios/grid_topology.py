@@ -1,6 +1,7 @@
 """A grid's buses and branches as plain JSON, for the report's drawing."""
 
-from collections import defaultdict, deque
+import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +9,7 @@ if TYPE_CHECKING:
     from mosaik.async_scenario import Entity
 
 Position = tuple[float, float]
+_MOST_COLUMNS = 40
 
 BRANCH_ENDS = {
     "Line": ("from_bus", "to_bus"),
@@ -47,13 +49,14 @@ def describe_topology(grid: "Entity") -> dict[str, Any]:
             }
             for branch, sides in zip(branches, ends, strict=True)
         ],
+        "couplers": [[buses[bus].full_id for bus in pair] for pair in grid.extra_info["couplers"]],
     }
 
 
 def lay_out(
     given: dict[int, Position | None], edges: Iterable[tuple[int, int]], roots: list[int]
 ) -> dict[int, Position]:
-    """The given positions if each bus has one. Otherwise trees that hang down from the roots."""
+    """The given positions if each bus has one. Otherwise trees that start at the roots."""
     known = {bus: (spot[0], spot[1]) for bus, spot in given.items() if spot is not None}
     if len(known) == len(given) and len(set(known.values())) > 1:
         return known
@@ -75,6 +78,18 @@ def lay_out(
             positions[bus] = (float(column), float(-depth[bus]))
             stack += reversed(children[bus])
             column += not children[bus]
+    return positions if column <= _MOST_COLUMNS else _in_rings(positions, column)
+
+
+def _in_rings(hanging: dict[int, Position], columns: int) -> dict[int, Position]:
+    """A wide tree bent around its root. Hanging, its feeders' first lines would hide each other."""
+    widths = Counter(-y for _, y in hanging.values())
+    fork = min(depth for depth, width in widths.items() if width > 1)
+    positions = {}
+    for bus, (x, y) in hanging.items():
+        radius = -y + (1 + max(widths) / 3 if -y >= fork else 0)
+        angle = 2 * math.pi * x / columns
+        positions[bus] = (radius * math.sin(angle), -radius * math.cos(angle))
     return positions
 
 

@@ -3,6 +3,7 @@
 import inspect
 import json
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
@@ -95,6 +96,18 @@ def test_a_network_without_coordinates_is_laid_out(rig, tmp_path):
 def test_feeders_hang_side_by_side_from_the_source():
     positions = lay_out(dict.fromkeys(range(5)), [(1, 0), (0, 2), (1, 3), (2, 3)], [1])
     assert positions == {1: (0, 0), 0: (0, -1), 2: (0, -2), 3: (1, -1), 4: (2, 0)}
+
+
+def test_many_feeders_spread_around_the_source():
+    heads = range(2, 102, 2)
+    edges = [(0, 1), *((1, head) for head in heads), *((head, head + 1) for head in heads)]
+    spots = {
+        bus: complex(*xy) for bus, xy in lay_out(dict.fromkeys(range(102)), edges, [0]).items()
+    }
+    assert spots[0] == 0
+    assert all(abs(spots[head + 1]) > abs(spots[head]) > abs(spots[1]) for head in heads)
+    angles = np.sort(np.angle([spots[head] - spots[1] for head in heads], deg=True))
+    assert np.diff(angles).min() > 4
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.recorder import read_results
+from mosaik_flex.base.clock import Clock
+from mosaik_flex.recorder import read_results, writing
+from mosaik_flex.recorder.reading import Results
 from tests.worlds import Bench
 
 
@@ -31,6 +33,32 @@ def test_values_come_back_by_time_and_source(tmp_path):
     assert list(frame["Feeder-0.Feed-1.state"].fillna("")) == ["", "", "on", "off", ""]
     assert json.loads(frame["Feeder-0.Feed-2.bid"].iloc[0]) == {"power_mw": 1.5}
     assert len(list((tmp_path / "results").glob("*.parquet"))) == 3
+
+
+def test_parts_end_at_their_limit_and_keep_every_value_and_gap(tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "_MOST_VALUES", 20)
+    choices = [[None, 1.5, -2.0, np.inf], [None, "on", "3.5"], [0.25, None], [None]]
+    rng = np.random.default_rng(5)
+    rows = [[each[rng.integers(len(each))] for each in choices] for _ in range(23)]
+    writer = writing.PartWriter(tmp_path, Clock.of("2024-06-03"), 23, 96)
+    writer.set_columns(["e.a", "e.b", "e.c", "e.d"])
+    for row in rows:
+        writer.append(row)
+    results = Results(tmp_path)
+    assert results.complete
+    assert [len(part) for part in results.parts()] == [5, 5, 5, 5, 3]
+    assert [[*row.values()][1:] for part in results.parts() for row in part.to_pylist()] == rows
+    numbers = [part.of(["e", "other"], "a") for part in results.numbers(["e.a", "e.b"])]
+    expected = np.array([[row[0] for row in rows], [None] * 23], float)
+    np.testing.assert_array_equal(np.hstack(numbers), expected)
+
+
+@pytest.mark.parametrize(("lost", "left"), [(0, 3), (1, 3), (2, 4)])
+def test_results_that_lack_a_part_are_incomplete(tmp_path, lost, left):
+    record(tmp_path, 5, {"x": float}, part_steps=2)
+    (tmp_path / "results" / writing.part_name(lost)).unlink()
+    with pytest.warns(UserWarning, match=f"incomplete, with {left} of 5 steps"):
+        assert len(read_results(tmp_path)) == left
 
 
 def test_pandas_reads_the_parts_by_itself(tmp_path):

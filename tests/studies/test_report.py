@@ -1,17 +1,24 @@
 """The report in a real browser."""
 
+import base64
 import csv
 import json
 import os
+import re
 import shutil
+import zlib
 from contextlib import ExitStack
 
+import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
 from mosaik_flex_scenarios import read_results, run_study, sweep
+from mosaik_flex_scenarios.report.kinds import find_kinds
+from mosaik_flex_scenarios.report.page import Curve, Page
 from tests.ev_tools.sheets import SHEET
-from tests.studies.tools import cli, portfolio, small_study
+from tests.studies.tools import cli, portfolio, small_study, write_study
 
 NASTY = '=1</script><img src=x onerror="document.title=1"><a href="x">b</a>'
 
@@ -89,6 +96,107 @@ def test_a_year_is_thinned_without_losing_peaks_and_zoom_brings_back_every_step(
 
     power.dblclick(position={"x": 500, "y": 120})
     page.wait_for_function("div => div.data[0].y.length > 1000", arg=power.element_handle())
+
+
+def rows(page, text):
+    table = page.locator("table", has_text=text).first
+    return table.evaluate(
+        "t => [...t.tBodies[0].rows].map(r => [...r.cells].map(c => c.innerText))"
+    )
+
+
+def test_many_resources_are_shown_by_kind_in_local_time(tmp_path, browse, capsys):
+    def home(number):
+        size = 0.002 * (1 + number * 7 % 30)
+        limits = {"energy_limit_up_mwh": 2 * size, "energy_limit_down_mwh": 2 * size}
+        return portfolio(power_mw=size, energy_resolution_mwh=size, bus=3 + 2 * number, **limits)
+
+    study = small_study(
+        start="2024-10-27",
+        timezone="Europe/Berlin",
+        grid={"network": "kerber_dorfnetz", "backend": "power-grid-model"},
+        operator={"enabled": False, "look_ahead_h": 0},
+        resources={f"{'pump' if n < 20 else 'boiler'}_{n}": home(n) for n in range(30)},
+        variants={"limited": {"operator.enabled": True}},
+    )
+    out = tmp_path / "out"
+    assert cli("run", write_study(tmp_path, study), "--out", out) == 0
+    assert len(capsys.readouterr().out.splitlines()) < 20
+    frame, page = read_results(out), browse(out)
+    power = frame[[f"load_shift.Portfolio-{n}.P[MW]" for n in range(30)]].to_numpy()
+    pumps = power[:, :20]
+
+    assert page.locator("h3").all_inner_texts()[-2:] == ["pump_*", "boiler_*"]
+    kind, run, _, count, _, flexible, *_, peak, coincidence = rows(page, "Coincidence")[0]
+    assert (kind, run, count) == ("pump_*", "base", "20")
+    highest = pumps.sum(axis=1).max()
+    expected = [abs(pumps).sum(), highest, highest / pumps.max(axis=0).sum()]
+    assert [*map(float, (flexible, peak, coincidence))] == pytest.approx(expected, rel=5e-3)
+    summed = chart(page, "Power against the award, summed")
+    assert curves(summed)["P"][:-1] == pytest.approx(pumps.sum(axis=1), abs=1e-6)
+    spread = curves(chart(page, "Spread"))
+    for name, share in {"lowest": 0, "90 %": 0.9, "highest": 1}.items():
+        expected = np.quantile(pumps, share, axis=1, method="nearest")
+        assert spread[name][:-1] == pytest.approx(expected, abs=1e-6)
+    durations = curves(chart(page, "Duration curve: power of all"))["base"]
+    assert durations[1:] == pytest.approx(np.sort(power.sum(axis=1))[::-1], abs=1e-5)
+
+    names = list(study["resources"])
+    (worst,) = (row for row in rows(page, "Ranked") if row[:2] == ["Peak [MW]", "base"])
+    ranked = [names[n] for n in np.argsort(-power.max(axis=0))[:5]]
+    assert [cell.partition(":")[0] for cell in worst[2:]] == ranked
+    free, limited = (
+        json.loads((folder / "summary.json").read_text())["resources"]
+        for folder in (out, out / "variants" / "limited")
+    )
+    more = {
+        name: limited[name]["flexible_cost_eur"] - free[name]["flexible_cost_eur"] for name in names
+    }
+    by_kind = [float(row[2]) for row in rows(page, "More cost")]
+    assert by_kind == pytest.approx(
+        [sum(more[n] for n in names[i:j]) for i, j in ((0, 20), (20, 30))], rel=5e-3
+    )
+    assert rows(page, "paid most")[0][0] == max(more, key=more.get)
+
+    # The clocks go back in this night.
+    local = frame.index.tz_convert("Europe/Berlin").tz_localize(None)
+    assert list(pd.to_datetime(summed.evaluate("div => div.data[0].x")[:-1])) == list(local)
+    assert summed.locator(".xtitle").text_content() == "Time (Europe/Berlin)"
+    loading = frame.filter(like="loading[%]")
+    _, _, _, percent, at, _ = rows(page, "The worst branches")[0]
+    assert float(percent) == pytest.approx(loading.max().max(), abs=0.05)
+    assert pd.Timestamp(at) == local[loading.max(axis=1).argmax()]
+    drawn = chart(page, "Network").evaluate("d => d.data.find(t => t.name == 'over 100 %').text")
+    assert sum(map(bool, drawn)) == (loading.max() > 100).sum() > 0
+
+
+@pytest.mark.parametrize(
+    ("resources", "sizes"),
+    [
+        ({"a1": "x", "a2": "x"}, {"a1": 1, "a2": 1}),
+        ({f"a{n}": "x" for n in range(30)} | {"b7": "x"}, {"a*": 30, "b7": 1}),
+        ({f"a{n}": "xy"[n % 2] for n in range(30)}, {"a* (x)": 15, "a* (y)": 15}),
+        ({"a" * n: "xy"[n > 20] for n in range(1, 31)}, {"x": 20, "y": 10}),
+        ({"a[0]": "x", "a[1]": "x", "b[0]": "x", "c": "x"}, {"a": 2, "b": 1, "c": 1}),
+    ],
+)
+def test_kinds_follow_populations_then_names_then_plugins(resources, sizes):
+    layout = {
+        name: {"plugin": plugin, "population": name[0] if "[" in name else None}
+        for name, plugin in resources.items()
+    }
+    assert {kind: len(names) for kind, names in find_kinds(layout).items()} == sizes
+
+
+def test_a_page_of_many_values_is_packed_and_keeps_four_digits():
+    values = np.random.default_rng(1).normal(size=1_100_000).astype(np.float32)
+    values[5] = np.nan
+    page = Page("Long")
+    page.time_chart("Noise", "MW", [Curve("noise", values, 0, 60)])
+    (text,) = re.findall(r'"values":"([^"]*)"', page.html().partition("</script>")[0])
+    assert len(text) < 3.6 * len(values)
+    planes = np.frombuffer(zlib.decompress(base64.b64decode(text)), np.uint8).reshape(4, -1)
+    np.testing.assert_allclose(planes.T.copy().view("<f4")[:, 0], values, rtol=1e-4)
 
 
 def test_names_stay_text_and_variants_are_compared(tmp_path, browse):

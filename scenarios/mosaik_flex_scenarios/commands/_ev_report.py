@@ -1,6 +1,7 @@
 """The report of the command `ev`."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta, timezone
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +28,9 @@ def describe_bills(summary: Summary) -> Iterator[Figure]:
 
 def ev_page(summary: Summary, result: Result, socs: Mapping[str, Floats], most_plots: int) -> Page:
     """`socs` are the vehicles' states of charge as each step begins."""
-    page = Page(f"{Path(summary['scenario']).name}: {summary['strategy']}")
+    # A scenario's times keep the offset of its start.
+    zone = timezone(result.start.utcoffset() or timedelta())
+    page = Page(f"{Path(summary['scenario']).name}: {summary['strategy']}", zone)
     for warning in summary["warnings"]:
         page.text(warning, warning=True)
     page.section("Key figures")
@@ -67,10 +70,6 @@ def _local_start_s(result: Result) -> float:
     return result.start.timestamp() + (offset.total_seconds() if offset else 0)
 
 
-def _time_label(result: Result) -> str:
-    return f"Time ({result.start.tzname()})"
-
-
 def _incidents(page: Page, incidents: list[Summary]) -> None:
     if incidents:
         page.section("Incidents")
@@ -88,11 +87,11 @@ def _connector(page: Page, result: Result, name: str) -> None:
 
     def chart(title: str, unit: str, series: dict[str, Floats | None]) -> None:
         curves = [
-            Curve(label, values.astype(np.float32), _local_start_s(result), result.step_s)
+            Curve(label, values.astype(np.float32), result.start.timestamp(), result.step_s)
             for label, values in series.items()
             if values is not None and (values.any() or label == "Grid")
         ]
-        page.time_chart(title, unit, curves, time_label=_time_label(result))
+        page.time_chart(title, unit, curves)
 
     powers = {
         "Grid": connector.power_kw,
@@ -141,7 +140,7 @@ def _vehicle(page: Page, result: Result, name: str, soc: Floats) -> None:
 
     lowest = min(float(np.nan_to_num(percent).min()), 0)
     layout = {
-        "xaxis": {"type": "date", "title": {"text": _time_label(result)}},
+        "xaxis": {"type": "date", "title": {"text": f"Time ({page.zone})"}},
         "yaxis": {"title": {"text": "kW"}, "rangemode": "tozero"},
         "yaxis2": {
             **{"title": {"text": "%"}, "range": [lowest, 103]},

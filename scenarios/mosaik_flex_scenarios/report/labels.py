@@ -1,6 +1,7 @@
 """How a figure's key and value read to a person."""
 
 import functools
+import math
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -65,8 +66,12 @@ def _plugins() -> list[Plugin]:
     return plugins
 
 
+def some(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
+
+
 def as_text(value: Any) -> str:
-    if value is None:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool):
         return str(value).lower()
@@ -75,6 +80,11 @@ def as_text(value: Any) -> str:
     if not isinstance(value, float):
         return str(value)
     size = abs(value)
-    if size < 5e-4:
+    if size < 5e-7:
         return "0"
+    if value.is_integer():
+        return f"{value:,.0f}"
+    if size < 0.1:
+        # A home's figures are small in MW and MWh.
+        return f"{value:.{min(2 - math.floor(math.log10(size)), 6)}f}"
     return f"{value:,.{0 if size >= 1000 else 1 if size >= 10 else 3}f}"

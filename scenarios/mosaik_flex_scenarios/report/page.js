@@ -2,9 +2,12 @@
 const COLOURS = ["#1c6fb8", "#e07b00", "#2a9d6f", "#c43d5b", "#7a5cc7", "#8a6a4a", "#00a0b8", "#667"];
 const CONFIG = { responsive: true, displaylogo: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
 const BUCKETS = 1200;
-const charts = JSON.parse(document.getElementById("charts").textContent);
+const { charts, zone, offsets } = JSON.parse(document.getElementById("charts").textContent);
+const AHEAD = offsets.map(([, ahead]) => ahead);
 let zoom = null;
 
+// Plotly knows no time zones, so its axes and the zoom are in local time.
+const local = (ms) => ms + (offsets.findLast(([from]) => from <= ms) ?? offsets[0])[1];
 const stamp = (ms) => new Date(ms).toISOString().slice(0, -1);
 const style = () => ({
   colorway: COLOURS,
@@ -13,10 +16,13 @@ const style = () => ({
   legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
 });
 
-function decode(text) {
-  const binary = atob(text);
-  const bytes = new Uint8Array(binary.length);
-  for (let i = 0; i < binary.length; i++) bytes[i] = binary.charCodeAt(i);
+async function decode(text) {
+  const packed = new Blob([Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0))]);
+  const stream = packed.stream().pipeThrough(new DecompressionStream("deflate"));
+  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const count = planes.length / 4;
+  const bytes = new Uint8Array(planes.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = planes[(i % 4) * count + (i >> 2)];
   return new Float32Array(bytes.buffer);
 }
 
@@ -24,11 +30,11 @@ function decode(text) {
 // Zooming in brings back every step.
 function trace(curve, [from, to]) {
   const { values, start, step } = curve;
-  const first = Math.max(0, Math.floor((from - start) / step));
-  const end = Math.min(values.length, Math.ceil((to - start) / step) + 1);
+  const first = Math.max(0, Math.floor((from - Math.max(...AHEAD) - start) / step));
+  const end = Math.min(values.length, Math.ceil((to - Math.min(...AHEAD) - start) / step) + 1);
   const width = Math.max(1, Math.ceil((end - first) / BUCKETS));
   const x = [], y = [];
-  const add = (i, value) => { x.push(stamp(start + i * step)); y.push(value); };
+  const add = (i, value) => { x.push(stamp(local(start + i * step))); y.push(value); };
   for (let left = first; left < end; left += width) {
     let low = left, high = left;
     for (let i = left + 1; i < Math.min(left + width, end); i++) {
@@ -39,7 +45,8 @@ function trace(curve, [from, to]) {
   }
   if (end > first) add(end, values[end - 1]);
   const line = { shape: "hv", width: width > 1 ? 0.8 : 1.6, ...curve.line };
-  return { type: "scatter", mode: "lines", name: curve.name, uid: curve.uid, x, y, line };
+  const fill = curve.fill && { fill: "tonexty", fillcolor: curve.fill };
+  return { type: "scatter", mode: "lines", name: curve.name, uid: curve.uid, x, y, line, ...fill };
 }
 
 function drawTimeChart(chart) {
@@ -53,8 +60,8 @@ function drawTimeChart(chart) {
     ...style(),
     showlegend: true,
     hovermode: "x unified",
-    legend: { ...style().legend, uirevision: 1 },
-    xaxis: { type: "date", range: range.map(stamp), title: { text: chart.time, standoff: 18 } },
+    legend: { ...style().legend, uirevision: 1, traceorder: "normal" },
+    xaxis: { type: "date", range: range.map(stamp), title: { text: `Time (${zone})`, standoff: 18 } },
     yaxis: { title: { text: chart.unit }, fixedrange: true, hoverformat: ".4~g" },
     shapes: chart.limits.map(limit),
   }, { ...CONFIG, doubleClick: "autosize" });
@@ -78,7 +85,7 @@ function milliseconds(text) {
 // Only what is in view is drawn again after a zoom; the rest follows when scrolled to.
 function refresh() {
   for (const chart of charts) {
-    if (!chart.curves || !chart.ready || chart.drawn === zoom) continue;
+    if (!chart.ready || chart.drawn === zoom) continue;
     const box = chart.div.getBoundingClientRect();
     if (box.bottom > -300 && box.top < innerHeight + 300) drawTimeChart(chart);
   }
@@ -96,10 +103,12 @@ function sortBy(heading) {
 async function drawAll() {
   for (const [index, chart] of charts.entries()) {
     chart.div = document.getElementById(`chart-${index}`);
-    if (chart.curves) {
-      chart.curves.forEach((c, i) => Object.assign(c, { values: decode(c.values), uid: `c${i}` }));
+    if (chart.curves.length) {
+      for (const [i, curve] of chart.curves.entries()) {
+        Object.assign(curve, { values: await decode(curve.values), uid: `c${i}` });
+      }
       const ends = chart.curves.map((c) => c.start + c.values.length * c.step);
-      chart.whole = [Math.min(...chart.curves.map((c) => c.start)), Math.max(...ends)];
+      chart.whole = [Math.min(...chart.curves.map((c) => c.start)), Math.max(...ends)].map(local);
       await drawTimeChart(chart);
       chart.div.on("plotly_relayout", followZoom);
       chart.ready = true;

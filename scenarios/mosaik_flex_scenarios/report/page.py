@@ -2,7 +2,10 @@
 
 import base64
 import json
+import zlib
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime, timedelta, tzinfo
 from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +19,10 @@ _HERE = Path(__file__).parent
 _POLICY = (
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:"
 )
+_MOST_EXACT_VALUES = 1_000_000
+_DAY_S = 86_400
+GREY = {"color": "#8793a0", "width": 1.2}
+DARK = {"color": "#173753", "width": 1.3}
 
 
 class Curve(NamedTuple):
@@ -27,6 +34,8 @@ class Curve(NamedTuple):
     step_s: float
     line: Mapping[str, Any] | None = None
     """Plotly's style for the line."""
+    fill: str | None = None
+    """A colour for the area between it and the curve before."""
 
 
 def plot_text(text: object) -> str:
@@ -35,8 +44,9 @@ def plot_text(text: object) -> str:
 
 
 class Page:
-    def __init__(self, title: str) -> None:
+    def __init__(self, title: str, zone: tzinfo = UTC) -> None:
         self._title = title
+        self.zone = zone
         self._sections: list[str] = []
         self._body: list[str] = []
         self._charts: list[dict[str, Any]] = []
@@ -61,14 +71,19 @@ class Page:
         self._body.append(f'<dl class="cards">{"".join(cards)}</dl>')
 
     def table(
-        self, header: Sequence[str], rows: Iterable[Sequence[str]], folded_as: str | None = None
+        self,
+        header: Sequence[str],
+        rows: Iterable[Sequence[str]],
+        folded_as: str | None = None,
+        title: str = "",
     ) -> None:
         head = "".join(f"<th>{escape(cell)}</th>" for cell in header)
         body = "".join(
             f"<tr>{''.join(f'<td>{escape(cell)}</td>' for cell in row)}</tr>" for row in rows
         )
+        caption = f"<caption>{escape(title)}</caption>" if title else ""
         html = (
-            f'<div class="table"><table><thead><tr>{head}</tr></thead>'
+            f'<div class="table"><table>{caption}<thead><tr>{head}</tr></thead>'
             f"<tbody>{body}</tbody></table></div>"
         )
         if folded_as is not None:
@@ -82,32 +97,26 @@ class Page:
         curves: Iterable[Curve],
         limits: Sequence[float] = (),
         height: int = 285,
-        time_label: str = "Time (UTC)",
     ) -> None:
         """A chart whose zoom all time charts share. `limits` are drawn as dashed lines."""
-        encoded = [
-            {
-                "name": plot_text(curve.name),
-                "start": curve.start_s * 1000,
-                "step": curve.step_s * 1000,
-                "line": curve.line,
-                "values": base64.b64encode(curve.values.astype("<f4").tobytes()).decode(),
-            }
-            for curve in curves
-            if np.isfinite(curve.values).any()
-        ]
-        if encoded:
-            chart = {"curves": encoded, "unit": plot_text(unit), "limits": list(limits)}
-            self._add(title, chart | {"time": plot_text(time_label)}, height)
+        if drawn := [curve for curve in curves if np.isfinite(curve.values).any()]:
+            chart = {"curves": drawn, "unit": plot_text(unit), "limits": list(limits)}
+            self._add(title, chart, height, wide=True)
 
-    def plot(self, title: str, data: list[Any], layout: dict[str, Any], height: int = 330) -> None:
+    def plot(
+        self,
+        title: str,
+        data: list[Any],
+        layout: dict[str, Any],
+        height: int = 330,
+        wide: bool = False,
+    ) -> None:
         """Any plotly figure. Its texts must have passed through `plot_text`."""
-        self._add(title, {"data": data, "layout": layout}, height)
+        self._add(title, {"data": data, "layout": layout}, height, wide)
 
-    def _add(self, title: str, chart: dict[str, Any], height: int) -> None:
-        wide = "wide" if "curves" in chart else "half"
+    def _add(self, title: str, chart: dict[str, Any], height: int, wide: bool) -> None:
         self._body.append(
-            f'<figure class="{wide}"><figcaption>{escape(title)}</figcaption>'
+            f'<figure class="{"wide" if wide else "half"}"><figcaption>{escape(title)}</figcaption>'
             f'<div id="chart-{len(self._charts)}" class="chart" style="height:{height}px"></div>'
             "</figure>"
         )
@@ -116,7 +125,17 @@ class Page:
     def html(self) -> str:
         from plotly.offline import get_plotlyjs
 
-        charts = json.dumps(self._charts, allow_nan=False).replace("<", "\\u003c")
+        curves = [curve for chart in self._charts for curve in chart.get("curves", ())]
+        exact = sum(len(curve.values) for curve in curves) <= _MOST_EXACT_VALUES
+        content = {
+            "zone": plot_text(self.zone),
+            "offsets": _offsets(self.zone, curves),
+            "charts": [
+                chart | {"curves": [_encoded(curve, exact) for curve in chart.get("curves", ())]}
+                for chart in self._charts
+            ],
+        }
+        charts = json.dumps(content, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
         style, script = ((_HERE / name).read_text("utf-8") for name in ("page.css", "page.js"))
         return "\n".join(
             [
@@ -133,3 +152,36 @@ class Page:
                 f"<script>{script}</script></body></html>",
             ]
         )
+
+
+def _encoded(curve: Curve, exact: bool) -> dict[str, Any]:
+    bits = curve.values.astype("<f4").view("<u4")
+    if not exact:
+        # Rounds to 14 binary digits, which are four decimal ones.
+        bits = (bits + 0x200) & 0xFFFFFC00
+    # Bytes of the same significance pack better side by side.
+    packed = zlib.compress(bits.astype("<u4").view(np.uint8).reshape(-1, 4).T.tobytes())
+    return {
+        "name": plot_text(curve.name),
+        "start": curve.start_s * 1000,
+        "step": curve.step_s * 1000,
+        "line": curve.line,
+        "fill": curve.fill,
+        "values": base64.b64encode(packed).decode(),
+    }
+
+
+def _offsets(zone: tzinfo, curves: list[Curve]) -> list[tuple[int, float]]:
+    """From when on the zone is how far ahead of UTC, both in milliseconds."""
+
+    def offset(time_s: int) -> float:
+        return (datetime.fromtimestamp(time_s, zone).utcoffset() or timedelta()).total_seconds()
+
+    first = int(min((curve.start_s for curve in curves), default=0))
+    last = int(max((c.start_s + len(c.values) * c.step_s for c in curves), default=0))
+    changes = [first]
+    for day in range(first, last + 1, _DAY_S):
+        if (later := offset(day + _DAY_S)) != offset(day):
+            seconds = range(day, day + _DAY_S + 1)
+            changes.append(day + bisect_left(seconds, True, key=lambda s: offset(s) == later))
+    return [(1000 * time_s, 1000 * offset(time_s)) for time_s in changes]

@@ -5,26 +5,15 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from mosaik_flex.base.arrays import Floats
 from mosaik_flex.core.descriptor import find_plugin
-from mosaik_flex.recorder.reading import Results
+from mosaik_flex.recorder.reading import Numbers, Results
 from mosaik_flex_scenarios.study.schema import Table
 
 _ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year")
 _RATES = ("_per_mwh", "_per_kwh")
+_SUMMED = (".P[MW]", ".baseline[MW]", ".imbalance[MW]", ".price[EUR/MWh]", ".loading[%]", ".Vm[pu]")
 _HEADLINES = {"market": ("system_cost_change_eur",), "operator": ("curtailed_mwh",)}
-
-
-def matrix(part: pa.Table, ids: list[str], attribute: str) -> Floats:
-    """One row for each entity, one column for each step. NaN where nothing was recorded."""
-    known = set(part.schema.names)
-    rows = np.full((len(ids), len(part)), np.nan)
-    for row, full_id in zip(rows, ids, strict=True):
-        if (name := f"{full_id}.{attribute}") in known:
-            row[:] = part[name].to_numpy()
-    return rows
 
 
 def price_source(layout: Table) -> list[str]:
@@ -42,14 +31,21 @@ class GridStrain:
         self._buses = [bus["id"] for bus in grid["buses"]]
         self._ratings_mva = np.array([branch["rating_mva"] for branch in grid["branches"]])
         self.peak_percent = np.full(len(self._branches), np.nan)
+        self.peak_step = np.zeros(len(self._branches), int)
         self.overload_h = np.zeros(len(self._branches))
         self.lowest_pu = np.full(len(self._buses), np.nan)
         self.highest_pu = np.full(len(self._buses), np.nan)
+        self.outside_h = np.zeros(len(self._buses))
         self._sums: dict[str, float] = defaultdict(float)
+        self._steps = 0
 
-    def add(self, part: pa.Table) -> None:
-        loading = matrix(part, self._branches, "loading[%]")
-        voltage = matrix(part, self._buses, "Vm[pu]")
+    def add(self, part: Numbers) -> None:
+        loading = part.of(self._branches, "loading[%]")
+        voltage = part.of(self._buses, "Vm[pu]")
+        known = np.nan_to_num(loading)
+        higher = known.max(axis=1) > np.nan_to_num(self.peak_percent)
+        self.peak_step[higher] = self._steps + known[higher].argmax(axis=1)
+        self._steps += len(part)
         self.peak_percent = np.fmax(self.peak_percent, np.fmax.reduce(loading, axis=1))
         self.lowest_pu = np.fmin(self.lowest_pu, np.fmin.reduce(voltage, axis=1))
         self.highest_pu = np.fmax(self.highest_pu, np.fmax.reduce(voltage, axis=1))
@@ -58,6 +54,7 @@ class GridStrain:
             voltage > self._grid["max_voltage_pu"]
         )
         self.overload_h += (excess > 0).sum(axis=1) * self._step_h
+        self.outside_h += outside.sum(axis=1) * self._step_h
         self._sums["overload_h"] += (excess > 0).any(axis=0).sum() * self._step_h
         self._sums["overload_mvah"] += self._ratings_mva @ excess.sum(axis=1) / 100 * self._step_h
         self._sums["voltage_violation_h"] += outside.any(axis=0).sum() * self._step_h
@@ -78,18 +75,19 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
     strain = GridStrain(layout["grid"], step_h) if layout["grid"] else None
     traded = price_source(layout)
     price_sum, peak_mw = 0.0, np.nan
-    for part in results.parts():
-        price = np.nansum(matrix(part, traded, "price[EUR/MWh]"), axis=0)
+    columns = [name for name in results.last_columns() if name.endswith(_SUMMED)]
+    for part in results.numbers(columns):
+        price = np.nansum(part.of(traded, "price[EUR/MWh]"), axis=0)
         price_sum += price.sum()
         total_mw = np.zeros(len(part))
         for name, sums in resources.items():
             entities = layout["resources"][name]["entities"]
-            power = matrix(part, entities, "P[MW]")
-            flexible = power - matrix(part, entities, "baseline[MW]")
+            power = part.of(entities, "P[MW]")
+            flexible = power - part.of(entities, "baseline[MW]")
             total_mw += power.sum(axis=0)
             sums["energy_mwh"] += power.sum() * step_h
             sums["flexible_mwh"] += np.abs(flexible).sum() * step_h
-            sums["imbalance_mwh"] += np.abs(matrix(part, entities, "imbalance[MW]")).sum() * step_h
+            sums["imbalance_mwh"] += np.abs(part.of(entities, "imbalance[MW]")).sum() * step_h
             if traded:
                 sums["flexible_cost_eur"] += flexible.sum(axis=0) @ price * step_h
         peak_mw = np.fmax(peak_mw, total_mw.max())
@@ -141,7 +139,7 @@ def _headlines(layout: Table, reported: Table) -> dict[str, float]:
 
 def _own_figures(resource: Table, reported: Table) -> Table:
     tables = {"plugin": resource["entities"], "settlement": resource["participants"]}
-    combined = {key: _total([reported.get(i, {}) for i in ids]) for key, ids in tables.items()}
+    combined = {key: total([reported.get(i, {}) for i in ids]) for key, ids in tables.items()}
     combined["bills"] = _bills([reported.get(child, {}) for child in resource["children"]])
     return {key: figures for key, figures in combined.items() if figures}
 
@@ -152,10 +150,10 @@ def _bills(connectors: list[Table]) -> Table:
     for figures in connectors:
         if "bill" in figures:
             bills[figures["name"]].append(figures["bill"])
-    return {name: _total(each) for name, each in bills.items()}
+    return {name: total(each) for name, each in bills.items()}
 
 
-def _total(entities: list[Table]) -> Table:
+def total(entities: list[Table]) -> Table:
     """One entity's figures, or those of several that can be added up."""
     if len(entities) <= 1:
         return entities[0] if entities else {}

@@ -13,6 +13,7 @@ from mosaik_flex import InputError
 from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.coupling import last_imbalances
+from mosaik_flex.recorder.parameters import PART_STEPS
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.errors import Problems, RunError
 from mosaik_flex_scenarios.progress import progress_bar
@@ -118,7 +119,8 @@ def run_one(
     with _keeping_results(folder) as begun, build(source) as built:
         when_built()
         layout = built.layout()
-        (folder / files.SUMMARY).unlink(missing_ok=True)
+        for name in (files.SUMMARY, files.REPORT):
+            (folder / name).unlink(missing_ok=True)
         files.write(folder, files.LAYOUT, layout)
         files.write_study(folder, kept)
         begun.append(layout)
@@ -181,12 +183,15 @@ def record(built: Built, folder: Path, progress: bool) -> None:
     """Connect a recorder to a built study, and step it to its end."""
     stage = built.stage
     # Means over longer steps would hide peaks, and what was bought and sold within them.
+    step_size = stage.step_sizes[0]
+    columns = sum(len(attributes) for _, attributes in built.recorded)
     simulator = stage.start(
         "recorder",
         "mosaik_flex.recorder",
-        stage.step_sizes[0],
+        step_size,
         folder=str(folder.resolve()),
         overwrite=True,
+        part_steps=part_steps(columns, stage.until // step_size),
     )
     recorder = simulator.Recorder()
     of_grid = simulator.Recorder(delay=(built.grid or {}).get("delay_s", 0))
@@ -196,6 +201,11 @@ def record(built: Built, folder: Path, progress: bool) -> None:
     with progress_bar(stage.steps, "step", progress, label) as bar:
         looped = 0 < len(built.memberships) == len(built.resources)
         stage.run(simulator, lambda done: bar.update(done - bar.n), looped=looped)
+
+
+def part_steps(columns: int, steps: int) -> int:
+    """Each column costs time in each part, so a run that is wide and long gets longer parts."""
+    return max(PART_STEPS, min(columns // 20, steps // 50))
 
 
 def _reported(built: Built) -> Table:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from mosaik_flex.base.parameters import Parameters
 
+PART_STEPS = 96
+
 
 class EntityParameters(Parameters):
     delay: int = Field(0, ge=0)
@@ -18,6 +20,6 @@ class RecorderParameters(Parameters):
     """The results go to `folder/results/`."""
     overwrite: bool = False
     """Replace earlier results there, once the run begins."""
-    part_steps: int = Field(96, ge=1)
-    """Steps in a part, and so the most that a killed run loses. A part also ends at a million
+    part_steps: int = Field(PART_STEPS, ge=1)
+    """Steps in a part, and so the most that a killed run loses. A part also ends at 16 million
     values."""

@@ -1,24 +1,47 @@
 """Read a results folder, whole or part by part."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.storage import read_versioned
-from mosaik_flex.recorder.writing import FORMAT_VERSION, MANIFEST, PART_FILES, PARTS
+from mosaik_flex.recorder.writing import FORMAT_VERSION, MANIFEST, PART_FILES, PARTS, part_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
+class Numbers:
+    """The numeric columns of a part."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self._rows = {name: row for row, name in enumerate(table.schema.names)}
+        # The last row stands for all that was not recorded.
+        self._values = np.full((table.num_columns + 1, table.num_rows), np.nan)
+        for row, column in enumerate(table.itercolumns()):
+            if pa.types.is_floating(column.type):
+                self._values[row] = column.to_numpy()
+
+    def __len__(self) -> int:
+        return int(self._values.shape[1])
+
+    def of(self, ids: Iterable[str], attribute: str) -> Floats:
+        """One row for each entity, one column for each step. NaN where there is no number."""
+        return self._values[[self._rows.get(f"{each}.{attribute}", -1) for each in ids]]
+
+
 class Results:
-    """What a recorder has written so far."""
+    """What a recorder has written so far. Opening a wide part is slow, so few are opened."""
 
     def __init__(self, folder: str | PathLike[str]) -> None:
         self.folder = Path(folder)
@@ -32,17 +55,34 @@ class Results:
         self.step_s: float = manifest["step_s"]
         self.planned_steps: int = manifest["steps"]
         self._paths = sorted(manifest_path.parent.glob(PART_FILES))
-        self.steps = 0
-        self._types: dict[str, pa.DataType] = {}
+        self.steps = self._count_steps()
+        self.complete: bool = manifest["complete"] and self.steps == self.planned_steps
+
+    def _count_steps(self) -> int:
+        if self._paths and self._paths[-1].name == part_name(len(self._paths) - 1):
+            first, last = (_read(self._paths[i], {"time"})["time"][i].value for i in (0, -1))
+            return int(round((last - first) / 1e6 / self.step_s) + 1)
+        return sum(len(_read(path, {"time"})) for path in self._paths)
+
+    @cached_property
+    def _types(self) -> dict[str, pa.DataType]:
+        types: dict[str, pa.DataType] = {}
+        previous = None
         for path in self._paths:
             with _open(path) as part:
-                self.steps += part.metadata.num_rows
                 schema = part.schema_arrow
-            for name, kind in zip(schema.names, schema.types, strict=True):
+            if schema != previous:
                 # A column of text looks numeric in a part where it is empty.
-                if self._types.get(name) != pa.string():
-                    self._types[name] = kind
-        self.complete: bool = manifest["complete"] and self.steps == self.planned_steps
+                types |= {f.name: f.type for f in schema if types.get(f.name) != pa.string()}
+            previous = schema
+        return types
+
+    def last_columns(self) -> list[str]:
+        """The names in the last part, which has every column of the earlier ones."""
+        if not self._paths:
+            return []
+        with _open(self._paths[-1]) as part:
+            return list(part.schema_arrow.names[1:])
 
     @property
     def columns(self) -> list[str]:
@@ -56,16 +96,20 @@ class Results:
         """Each part in turn, all with `time` and the same columns."""
         schema = self.schema(columns)
         for path in self._paths:
-            with _open(path) as part:
-                known = set(part.schema_arrow.names)
-                table = part.read([n for n in schema.names if n in known], use_threads=False)
+            table = _read(path, {*schema.names})
             if table.schema != schema:
+                known = set(table.schema.names)
                 arrays = [
                     table[f.name].cast(f.type) if f.name in known else pa.nulls(len(table), f.type)
                     for f in schema
                 ]
                 table = pa.Table.from_arrays(arrays, schema=schema)
             yield table
+
+    def numbers(self, columns: Iterable[str]) -> Iterator[Numbers]:
+        """Those of the columns that each part has, in turn."""
+        wanted = {"time", *columns}
+        return (Numbers(_read(path, wanted)) for path in self._paths)
 
     def schema(self, columns: list[str] | None = None) -> pa.Schema:
         fields = [("time", pa.timestamp("us", "UTC"))]
@@ -109,8 +153,18 @@ def read_results(folder: str | PathLike[str], columns: list[str] | None = None) 
     return frame
 
 
-def _open(path: Path) -> pq.ParquetFile:
+def _read(path: Path, wanted: Collection[str]) -> pa.Table:
+    with _open(path) as part:
+        names = [name for name in part.schema_arrow.names if name in wanted]
+        return part.read(names, use_threads=False)
+
+
+@contextmanager
+def _open(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        return pq.ParquetFile(path)
+        with pq.ParquetFile(path) as part:
+            yield part
+    except MemoryError:
+        raise
     except (pa.ArrowException, OSError):
         raise InputError(f"{path}: is damaged. Remove it to read the other parts.") from None

@@ -17,8 +17,6 @@ from mosaik_flex.recorder.parameters import EntityParameters, RecorderParameters
 from mosaik_flex.recorder.sampling import Sampler
 from mosaik_flex.recorder.writing import PARTS, PartWriter, remove_results, require_usable
 
-_MOST_BUFFERED_VALUES = 1_000_000
-
 
 class Simulator(BaseSimulator):
     """Records every attribute that is connected to a Recorder."""
@@ -69,7 +67,7 @@ class Simulator(BaseSimulator):
         require_usable(folder, self._settings.overwrite)
         # Not at start: a scenario that fails to build must not cost the earlier results.
         remove_results(folder)
-        self._writer = PartWriter(folder, self.clock, self.steps)
+        self._writer = PartWriter(folder, self.clock, self.steps, self._settings.part_steps)
 
     def advance(self, step: int, inputs: InputData) -> None:
         if (means := self._sampler.take(self._time, inputs)) is not None:
@@ -82,15 +80,10 @@ class Simulator(BaseSimulator):
         try:
             row = self._row(means)
         except KeyError:
-            writer.flush()
             self._add_columns(means)
-            writer.columns = [f"{source}.{name}" for source, name in self._places_in_row]
+            writer.set_columns([f"{source}.{name}" for source, name in self._places_in_row])
             row = self._row(means)
-        writer.rows.append(row)
-        rows = len(writer.rows)
-        due = rows >= self._settings.part_steps or rows * len(row) >= _MOST_BUFFERED_VALUES
-        if due or step + 1 == self.steps:
-            writer.flush()
+        writer.append(row)
 
     def finalize(self) -> None:
         # Rows are left only after another error, which a full disk must not hide.

@@ -1,6 +1,7 @@
 """Write a results folder: numbered Parquet parts and a manifest."""
 
 import json
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +11,19 @@ import pyarrow.parquet as pq
 
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
-from mosaik_flex.base.storage import write_versioned, write_whole
+from mosaik_flex.base.storage import whole_file, write_versioned
 
 FORMAT_VERSION = 1
 PARTS = "results"
 # Parquet readers pass over names that start with an underscore.
 MANIFEST = "_manifest.json"
 PART_FILES = f"part-{'[0-9]' * 7}.parquet"
+_MOST_VALUES = 16_000_000
+_NO_NUMBER = (pa.ArrowException, TypeError, OverflowError)
+
+
+def part_name(number: int) -> str:
+    return f"part-{number:07d}.parquet"
 
 
 def require_usable(folder: Path, overwrite: bool) -> None:
@@ -37,37 +44,69 @@ def remove_results(folder: Path) -> None:
 
 
 class PartWriter:
-    """Collects rows, and writes them out on `flush`."""
+    """Collects rows, and writes them out once they fill a part or end the run."""
 
-    def __init__(self, folder: Path, clock: Clock, steps: int) -> None:
-        self.columns: list[str] = []
-        self.rows: list[list[Any]] = []
+    def __init__(self, folder: Path, clock: Clock, steps: int, part_steps: int) -> None:
         self._folder = folder / PARTS
         self._clock = clock
         self._steps = steps
+        self._part_steps = min(part_steps, steps)
         self._written = 0
         self._parts = 0
+        self._rows = 0
+        # What is no number, by column and row.
+        self._others: dict[int, dict[int, Any]] = defaultdict(dict)
+        self.set_columns([])
         self._write_manifest()
 
+    def set_columns(self, names: list[str]) -> None:
+        """Name the values of the rows that follow."""
+        self.flush()
+        self._names = names
+        length = min(self._part_steps, max(_MOST_VALUES // max(len(names), 1), 1))
+        self._numbers = np.empty((len(names), length))
+        self._missing = np.empty((len(names), length), bool)
+
+    def append(self, row: list[Any]) -> None:
+        if self._rows == self._numbers.shape[1]:
+            # The last try to write them failed.
+            self.flush()
+        try:
+            numbers = pa.array(row, pa.float64())
+        except _NO_NUMBER:
+            for column, value in enumerate(row):
+                if not isinstance(value, float | None):
+                    self._others[column][self._rows] = value
+            numbers = pa.array([v if isinstance(v, float) else None for v in row], pa.float64())
+        self._numbers[:, self._rows] = numbers.to_numpy(zero_copy_only=False)
+        self._missing[:, self._rows] = numbers.is_null().to_numpy(zero_copy_only=False)
+        self._rows += 1
+        if self._rows == self._numbers.shape[1] or self._written + self._rows == self._steps:
+            self.flush()
+
     def flush(self) -> None:
-        if not self.rows:
+        if not self._rows:
             return
-        sink = pa.BufferOutputStream()
-        pq.write_table(self._table(), sink, use_dictionary=False, write_statistics=False)
-        write_whole(self._folder / f"part-{self._parts:07d}.parquet", sink.getvalue().to_pybytes())
+        with whole_file(self._folder / part_name(self._parts)) as file:
+            pq.write_table(self._table(), file, use_dictionary=False, write_statistics=False)
         self._parts += 1
-        self._written += len(self.rows)
-        self.rows = []
+        self._written += self._rows
+        self._rows = 0
+        self._others.clear()
         if self._written == self._steps:
             self._write_manifest()
 
     def _table(self) -> pa.Table:
-        seconds = self._clock.timestamp(0) + self._clock.step_s * np.arange(
-            self._written, self._written + len(self.rows)
-        )
+        rows, length = self._rows, self._numbers.shape[1]
+        steps = np.arange(self._written, self._written + rows)
+        seconds = self._clock.timestamp(0) + self._clock.step_s * steps
         time = pa.array(np.rint(seconds * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
-        columns = [_column(values) for values in zip(*self.rows, strict=True)]
-        return pa.Table.from_arrays([time, *columns], ["time", *self.columns])
+        flat = pa.array(self._numbers.ravel(), mask=self._missing.ravel())
+        columns = [flat.slice(first, rows) for first in range(0, len(flat), length)]
+        for column, others in self._others.items():
+            numbers = columns[column].to_pylist()
+            columns[column] = _column([others.get(row, x) for row, x in enumerate(numbers)])
+        return pa.Table.from_arrays([time, *columns], ["time", *self._names])
 
     def _write_manifest(self) -> None:
         manifest = {
@@ -79,11 +118,11 @@ class PartWriter:
         write_versioned(self._folder / MANIFEST, FORMAT_VERSION, manifest)
 
 
-def _column(values: tuple[Any, ...]) -> pa.Array:
+def _column(values: list[Any]) -> pa.Array:
     """Numbers as floats, text as it is, and anything else as JSON text."""
     try:
         return pa.array(values, pa.float64())
-    except (pa.ArrowException, TypeError, OverflowError):
+    except _NO_NUMBER:
         plain = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in values]
     if all(isinstance(v, int | float | None) for v in plain):
         return pa.array([None if v is None else float(v) for v in plain], pa.float64())
