@@ -60,8 +60,9 @@ def test_the_key_figures_are_those_of_the_shortest_step(tmp_path, market, grid):
 
 def test_an_operator_keeps_an_hourly_grid_within_its_limit_in_each_shortest_step(tmp_path):
     study = mixed_study(tmp_path, 3600, 3600) | {"operator": {"look_ahead_h": 2}}
-    figures = run_study(study, tmp_path / "out", report=False)["key_figures"]
-    powers = read_results(tmp_path / "out")[[f"{s}.Portfolio-0.P[MW]" for s in MILLS.values()]]
+    changes = {"resources.mill.step_size": 300}
+    figures = run_study(study, tmp_path / "out", changes, report=False)["key_figures"]
+    powers = read_results(tmp_path / "out")[[f"load_shift.Portfolio-{n}.P[MW]" for n in (0, 1)]]
     assert 3.8 < (powers.sum(axis=1) + np.repeat(LOAD_MW, 12)).abs().max() <= 4
     assert figures["overload_h"] == 0
 
