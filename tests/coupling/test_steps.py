@@ -166,3 +166,16 @@ def test_the_assessor_needs_the_step_of_the_market(world):
     market = world.start("market", step_size=3600, price_eur_per_mwh=1)
     with pytest.raises(InputError, match="Give the assessor the market's"):
         connect_market(world, [device], market, world.start("assessor"))
+
+
+@pytest.mark.filterwarnings("ignore:Simulator .* did not produce output")
+def test_a_slower_sources_last_value_reaches_a_shifted_target_that_lags(world):
+    slow = world.start("devices", step_size=3600).Device(plan_mw=[1, 2])
+    fast = world.start("devices").Device(plan_mw=[0])
+    connect(world, slow, fast, ("P[MW]", "load[MW]"), time_shifted=True, initial_data={"P[MW]": 7})
+    power = watch(world, fast, "P[MW]")
+    # The target waits for this one's last steps, while the source goes on.
+    watch(world, fast, "P[MW]", every=60)
+    world.connect(source(world, "x", 60, float), fast, ("x", "multiplier"))
+    run(world, 3 * 3600)
+    assert power() == [7, 1, 1, 1, 1, 2, 2, 2, 2, 1, 1, 1]
