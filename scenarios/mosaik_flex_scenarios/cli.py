@@ -1,6 +1,7 @@
 """The `mosaik-flex` command."""
 
 import argparse
+import io
 import os
 import pkgutil
 import re
@@ -43,6 +44,9 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # As on stderr: a name that the console's encoding lacks must not fail a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
     # A batch system ends a job with SIGTERM; that should keep the results as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

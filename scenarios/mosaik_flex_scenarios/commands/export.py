@@ -1,6 +1,7 @@
 """Print a run's results as CSV."""
 
 import argparse
+import io
 import sys
 from pathlib import Path
 
@@ -16,6 +17,9 @@ def execute(args: argparse.Namespace) -> int:
     results = Results(args.folder)
     if not results.complete:
         print(f"warning: {results.shortfall}", file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # A file must keep every name, whatever the console's encoding.
+        sys.stdout.reconfigure(encoding="utf-8")
     write_rows(sys.stdout, [["time", *results.columns]])
     for part in results.parts():
         times, *columns = part.to_pydict().values()

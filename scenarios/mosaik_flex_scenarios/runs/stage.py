@@ -13,6 +13,7 @@ from mosaik.starters import PythonStarter, Starter
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex_scenarios.runs.hosting import START_TIMEOUT_S, AddressStarter, ProcessStarter
+from mosaik_flex_scenarios.runs.loop import GuestLoop
 from mosaik_flex_scenarios.study.schema import Simulators, Study
 
 _PROGRESS_UPDATES = 500
@@ -33,6 +34,7 @@ class Stage:
             mosaik_config={"start_timeout": START_TIMEOUT_S},
             skip_greetings=True,
             configure_logging=False,
+            asyncio_loop=GuestLoop(),
         )
 
     def clock_with(self, step_size: int | None) -> tuple[Clock, int]:
