@@ -103,17 +103,19 @@ def build_grid(
     placements: Sequence[Placement],
     unplaced: Sequence[tuple[str, str | int]] = (),
     guaranteed_mw: Mapping["Entity", float] | None = None,
+    feeders: Sequence["Entity"] = (),
 ) -> BuiltGrid:
     """Start the grid, put the entities on their buses, and connect the operator if there is one.
 
     `unplaced` has labels and buses that are only checked. `guaranteed_mw` overrides the operator's.
+    `feeders` will be connected to buses later, and their steps count too.
     """
     problems = Problems()
     if operator is not None:
         with problems.at():
             rules = OperatorSection.parse(operator, "operator").model_dump()
     with problems.at():
-        source, network = _create_grid(start, grid, placements)
+        source, network = _create_grid(start, grid, [*(each[1] for each in placements), *feeders])
         buses = [child for child in network.children if child.type == "Bus"]
         found = _find_buses([*((label, key) for label, _, key in placements), *unplaced], buses)
     if problems.lines:
@@ -159,24 +161,39 @@ def load_buses(grid: dict[str, Any]) -> list[int]:
 
 
 def _create_grid(
-    start: Callable[..., "ModelFactory"], grid: dict[str, Any], placements: Sequence[Placement]
+    start: Callable[..., "ModelFactory"], grid: dict[str, Any], fed_by: Sequence["Entity"]
 ) -> tuple[dict[str, Any], "Entity"]:
     section = GridSection.parse(grid, "grid")
     source = _grid_source(section.network)
     scales = {name: grid[name] for name in _SCALES if name in grid}
     simulator = start("grid", _BACKENDS[section.backend], section.step_size)
-    delayed = any(info_of(entity)["step_size"] < section.step_size for _, entity, _ in placements)
+    steps = (info_of(entity).get("step_size", section.step_size) for entity in fed_by)
+    delayed = any(step < section.step_size for step in steps)
     return source, simulator.Grid(**source, **scales, delayed=delayed)
 
 
-def _find_buses(
-    wanted: Sequence[tuple[str, str | int]], buses: list["Entity"]
-) -> dict[str | int, "Entity"]:
+def find_bus(text: str, buses: list["Entity"]) -> "Entity":
+    """By its name, or else by its index."""
+    by_key = _by_key(buses)
+    key = int(text) if text.isdecimal() and text not in by_key else text
+    if problem := _problem(key, by_key):
+        raise InputError(problem)
+    return by_key[key][0]
+
+
+def _by_key(buses: list["Entity"]) -> dict[str | int, list["Entity"]]:
     by_key: dict[str | int, list[Entity]] = {}
     for bus in buses:
         for key in (bus.extra_info["index"], bus.extra_info["name"]):
             if key is not None:
                 by_key.setdefault(key, []).append(bus)
+    return by_key
+
+
+def _find_buses(
+    wanted: Sequence[tuple[str, str | int]], buses: list["Entity"]
+) -> dict[str | int, "Entity"]:
+    by_key = _by_key(buses)
     problems = [
         f"resources.{label}: bus: {problem}"
         for label, key in wanted

@@ -10,7 +10,10 @@ _FLAGS = {"start": "start", "days": "days", "seed": "seed", "grid": "grid.backen
 
 def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "study", help="a study file, or demo, competition, congestion or neighbourhood"
+        "study", help="a study file, or demo, competition, congestion, neighbourhood or external_pv"
+    )
+    parser.add_argument(
+        "--trust", action="store_true", help="let the study start external simulators: any code"
     )
     parser.set_defaults(advice=_advice)
     group = parser.add_argument_group("changes to the study")

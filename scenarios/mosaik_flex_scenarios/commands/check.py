@@ -13,7 +13,7 @@ def execute(args: argparse.Namespace) -> int:
     from mosaik_flex_scenarios.runs.running import check_all
     from mosaik_flex_scenarios.study.loading import load_study
 
-    for line in check_all(load_study(args.study).changed(study_changes(args))):
+    for line in check_all(load_study(args.study).changed(study_changes(args)).trusting(args.trust)):
         print(line)
     print(f"{args.study}: no problems found.")
     return 0

@@ -19,7 +19,12 @@ def execute(args: argparse.Namespace) -> int:
     from mosaik_flex_scenarios.runs.running import run_study
 
     summary = run_study(
-        args.study, args.out, study_changes(args), overwrite=args.overwrite, progress=not args.quiet
+        args.study,
+        args.out,
+        study_changes(args),
+        overwrite=args.overwrite,
+        progress=not args.quiet,
+        trust=args.trust,
     )
     if not args.quiet:
         for key, value in summary["key_figures"].items():

@@ -44,6 +44,7 @@ def execute(args: argparse.Namespace) -> int:
         scheduler=args.scheduler,
         workers=args.workers,
         progress=not args.quiet,
+        trust=args.trust,
     )
     failed = table[table["status"] != "done"]
     for run_id, reason in failed[["run", "reason"]].head(_MOST_REASONS).itertuples(index=False):

@@ -37,6 +37,11 @@ class Figure(NamedTuple):
 
 
 def describe(key: str, value: Any = None) -> Figure:
+    output, _, figure = key.rpartition(".")
+    if output and figure in ("energy_mwh", "mean"):
+        # Of external entities, whose names and attributes stand as they are.
+        word, _, unit = figure.partition("_")
+        return Figure(f"{output}, {word}", as_text(value), "MWh" if unit else "")
     ending = unit_ending(key)
     words = key.removesuffix(ending).replace("_", " ")
     label = _LABELS.get(key) or plugin_figures().get(key, words[:1].upper() + words[1:])

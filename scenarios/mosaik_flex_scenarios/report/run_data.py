@@ -14,6 +14,7 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import find_zone
 from mosaik_flex.recorder.reading import Numbers, Results
 from mosaik_flex.series.decoding.documents import read_toml
+from mosaik_flex_scenarios.external.figures import external_columns, external_curves
 from mosaik_flex_scenarios.report.kinds import MOST_KINDS
 from mosaik_flex_scenarios.report.labels import plugin_figures
 from mosaik_flex_scenarios.report.page import Curve
@@ -165,6 +166,7 @@ class RunData:
             and not (attribute == "P[MW]" and entity in grid)
             and not (attribute == "award[MW]" and entity in participants)
         ]
+        columns += external_columns(self.layout)
         done = 0
         for part in self.results.numbers(columns) if columns else ():
             for key, values in reduce(part):
@@ -186,6 +188,8 @@ class RunData:
                 self._curtailed_mwh[number] += np.nansum(curtailed) * self.step_h
         for kind, names in self.plotted.items():
             yield from self._reduce_resources(part, ("kind", kind), names)
+        for name, label, values in external_curves(part, self.layout):
+            yield ("external", name, label), values
         if self.grid:
             self.strain.add(part)
             loading = part.of((branch["id"] for branch in self.grid["branches"]), "loading[%]")

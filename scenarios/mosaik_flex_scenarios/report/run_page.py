@@ -8,6 +8,7 @@ import numpy as np
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex.recorder.writing import MANIFEST, PARTS
 from mosaik_flex_scenarios.report.comparing import compare
+from mosaik_flex_scenarios.report.external import show_external
 from mosaik_flex_scenarios.report.grid import show_grid
 from mosaik_flex_scenarios.report.kinds import find_kinds
 from mosaik_flex_scenarios.report.labels import describe, some
@@ -40,6 +41,7 @@ def run_page(folder: Path) -> Page:
     if having := [each for each in runs if each.resources]:
         page.section("Resources" + (suffix and f" ({having[0].label})"))
         show_resources(page, having)
+    show_external(page, runs)
     if gridded := [each for each in runs if each.grid]:
         page.section("Grid")
         show_grid(page, gridded)

@@ -15,6 +15,9 @@ from mosaik_flex.base.limits import MAX_ENTITIES
 from mosaik_flex.core.scheduler import info_of
 from mosaik_flex.coupling.market import Membership, connect_market
 from mosaik_flex_scenarios.errors import Problems
+from mosaik_flex_scenarios.external.building import ExternalBuilder, Group
+from mosaik_flex_scenarios.external.connections import Connector, grid_feeders
+from mosaik_flex_scenarios.external.trust import require_trust
 from mosaik_flex_scenarios.grid_setup import OperatorSection, build_grid, load_buses
 from mosaik_flex_scenarios.runs.resources import (
     BuiltResource,
@@ -52,6 +55,7 @@ class Built:
     memberships: dict[str, list[Membership]] = field(default_factory=dict)
     recorded: list[tuple[Entity, list[str]]] = field(default_factory=list)
     grid: Table | None = None
+    external: dict[str, Group] = field(default_factory=dict)
     populations: list[Population] = field(default_factory=list)
 
     def warnings(self) -> list[str]:
@@ -69,6 +73,8 @@ class Built:
         used = {name: self.study.section(name) for name in SECTIONS}
         tables = self.study.resources
         used["resources"] = {r.table_name: tables[r.table_name] for r in self.resources}
+        used["entities"] = {name: self.study.entities[name] for name in self.external}
+        used["external"] = self.study.enabled("external")
         return {
             "title": self.study.title,
             "label": self.study.label,
@@ -82,6 +88,7 @@ class Built:
             },
             "resources": {r.name: self._describe(r) for r in self.resources},
             "grid": self.grid,
+            "external": {name: group.layout() for name, group in self.external.items()},
         }
 
     def named(self, message: str) -> str:
@@ -125,12 +132,13 @@ def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
     stage = None
     if study is not None:
         with problems.at():
+            require_trust(source, study)
             stage = Stage(study, Simulators() if in_process else study.simulators)
     if study is None or stage is None:
         raise problems.error(source.name)
     with stage:
         built = Built(source, study, stage)
-        _Builder(built, problems).build()
+        _Builder(built, problems).build(checking=in_process)
         if problems.lines:
             raise problems.error(source.name)
         for text in built.warnings():
@@ -149,7 +157,7 @@ class _Builder:
         self.stage = built.stage
         self.problems = problems
 
-    def build(self) -> None:
+    def build(self, checking: bool) -> None:
         tables = self._resource_tables()
         if not self._are_within_limits(tables):
             return
@@ -161,7 +169,12 @@ class _Builder:
                 with self.problems.at(f"resources.{table.name}"):
                     for resource in create_resources(self.stage, self.study, table, self.problems):
                         self._add_resource(resource)
+        built, study, stage = self.built, self.study, self.stage
+        external = ExternalBuilder(study, stage, built.source.folder, self.problems)
+        built.external = external.build(checking)
         self._add_grid()
+        connector = Connector(study, stage, built.resources, built.external)
+        built.recorded += connector.connect_all(self.problems)
 
     def _resolve(self, table: Table | None, place: str) -> Table | None:
         """With absolute paths and synthetic series drawn. None if that failed."""
@@ -191,7 +204,8 @@ class _Builder:
             for name, table in self.study.resources.items()
         }
         enabled = {name: r for name, r in parsed.items() if r is not None and r.enabled}
-        if not enabled and None not in parsed.values() and self.study.section("grid") is None:
+        has_others = self.study.section("grid") is not None or self.study.enabled("external")
+        if not enabled and None not in parsed.values() and not has_others:
             self.problems.add("resources", "there is nothing to run. Add a [resources.NAME] table.")
         folder, tables = self.built.source.folder, []
         loads = cache(self._load_buses)
@@ -265,8 +279,9 @@ class _Builder:
         with self.problems.at():
             stage, refused = self.stage, list(self._refused_buses())
             grid.setdefault("step_size", stage.clock.step_size)
+            feeders = grid_feeders(self.study, self.built.external)
             made = build_grid(
-                stage.world, stage.start, grid, operator, placements, refused, guaranteed
+                stage.world, stage.start, grid, operator, placements, refused, guaranteed, feeders
             )
             self.built.recorded += made.recorded
             # Violations are judged by the operator's limits even where it is switched off.

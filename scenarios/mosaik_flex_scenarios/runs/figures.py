@@ -8,6 +8,7 @@ import numpy as np
 
 from mosaik_flex.core.descriptor import find_plugin
 from mosaik_flex.recorder.reading import Numbers, Results
+from mosaik_flex_scenarios.external.figures import ExternalFigures, external_columns
 from mosaik_flex_scenarios.study.schema import Table
 
 _ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year")
@@ -73,10 +74,10 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
     step_h = results.step_s / 3600
     resources: dict[str, dict[str, float]] = {n: defaultdict(float) for n in layout["resources"]}
     strain = GridStrain(layout["grid"], step_h) if layout["grid"] else None
-    traded = price_source(layout)
+    traded, external = price_source(layout), ExternalFigures(layout, step_h)
     price_sum, peak_mw = 0.0, np.nan
     columns = [name for name in results.last_columns() if name.endswith(_SUMMED)]
-    for part in results.numbers(columns):
+    for part in results.numbers([*columns, *external_columns(layout)]):
         price = np.nansum(part.of(traded, "price[EUR/MWh]"), axis=0)
         price_sum += price.sum()
         total_mw = np.zeros(len(part))
@@ -91,6 +92,7 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
             if traded:
                 sums["flexible_cost_eur"] += flexible.sum(axis=0) @ price * step_h
         peak_mw = np.fmax(peak_mw, total_mw.max())
+        external.add(part)
         if strain:
             strain.add(part)
 
@@ -104,6 +106,7 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
     key_figures |= _headlines(layout, reported)
     if strain:
         key_figures |= strain.figures()
+    key_figures |= external.figures()
     return {
         "title": layout["title"],
         "label": layout["label"],

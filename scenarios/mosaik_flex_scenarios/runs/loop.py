@@ -10,7 +10,7 @@ _WAKE_S = 0.2
 
 
 class GuestLoop(asyncio.SelectorEventLoop):
-    """A thread can run only one loop. If the caller's has one, this one runs in a thread of its own.
+    """A thread can run only one loop. If the caller's has one, this one gets a thread of its own.
 
     The caller waits meanwhile, so the two never work at once.
     """

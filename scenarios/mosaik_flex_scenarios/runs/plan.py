@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,7 +55,7 @@ class Plan:
     def source(self, run: Run, folder: Path) -> StudyFile:
         """The study as written, whose files messages then name, unless one has been edited."""
         if self._stored and self._inputs.edited():
-            return StudyFile(run.source.name, folder / run.place, run.kept)
+            return replace(run.source, home=folder / run.place, table=run.kept)
         return run.source
 
     def begin(self, run: Run, built: StudyFile, folder: Path) -> None:

@@ -26,7 +26,9 @@ from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Table
 
 
-def check_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> None:
+def check_study(
+    study: StudyLike, changes: Mapping[str, Any] | None = None, *, trust: bool = False
+) -> None:
     """Build a study and its variants without running them, and raise all their problems at once.
 
     Parameters
@@ -35,13 +37,16 @@ def check_study(study: StudyLike, changes: Mapping[str, Any] | None = None) -> N
         A study, as for `run_study`.
     changes : dict, optional
         Values to set first, by dotted study key.
+    trust : bool
+        Let it start its external simulators. Without this, a study that has one is refused, and
+        nothing is started.
 
     Raises
     ------
     mosaik_flex.InputError
         With one line for each problem, which names its place and its cure.
     """
-    check_all(load_study(study).changed(changes or {}))
+    check_all(load_study(study).changed(changes or {}).trusting(trust))
 
 
 def run_study(
@@ -52,6 +57,7 @@ def run_study(
     overwrite: bool = False,
     report: bool = True,
     progress: bool = False,
+    trust: bool = False,
 ) -> dict[str, Any]:
     """Run a study and its variants, and write their results and inputs into a folder.
 
@@ -71,6 +77,8 @@ def run_study(
         Write `out/report.html` too.
     progress : bool
         Show a progress bar.
+    trust : bool
+        Let the study start its external simulators, which can run any code.
 
     Returns
     -------
@@ -90,7 +98,7 @@ def run_study(
     >>> summary = run_study("demo", "out", {"days": 1, "grid.backend": "power-grid-model"})
     >>> cost_eur = summary["key_figures"]["flexible_cost_eur"]
     """
-    source, folder = load_study(study).changed(changes or {}), Path(out)
+    source, folder = load_study(study).changed(changes or {}).trusting(trust), Path(out)
     with _as_run_error(), locked(folder):
         plan = _plan(source)
         target = replacing.destination(folder, plan.id, plan.variants, overwrite)
@@ -197,9 +205,11 @@ def record(built: Built, folder: Path, progress: bool) -> None:
     of_grid = simulator.Recorder(delay=(built.grid or {}).get("delay_s", 0))
     for entity, attributes in built.recorded:
         stage.world.connect(entity, of_grid if entity.sid == "grid" else recorder, *attributes)
+    for group in built.external.values():
+        group.connect_to(recorder, stage.world)
     label = built.study.label if built.study.label != "base" else None
     with progress_bar(stage.steps, "step", progress, label) as bar:
-        looped = 0 < len(built.memberships) == len(built.resources)
+        looped = 0 < len(built.memberships) == len(built.resources) and not built.external
         stage.run(simulator, lambda done: bar.update(done - bar.n), looped=looped)
 
 

@@ -63,12 +63,20 @@ class Stage:
         host = self._hosts.host(role)
         starter: Starter
         if isinstance(host, dict):
-            starter = AddressStarter(module, host["connect"])
+            cure = f"Start it there with: python -m {module} --remote {host['connect']}"
+            starter = AddressStarter(host["connect"], cure)
         elif host == "cmd":
-            starter = ProcessStarter(module)
-            self._processes.append(starter)
+            # -P: files in the working folder must not stand in for modules.
+            words = ["%(python)s", "-P", "-m", module, "%(addr)s"]
+            starter = ProcessStarter(words, f"Try: python -m {module} --help")
         else:
             starter = PythonStarter.from_module_class_name(module, "Simulator")
+        return self.start_with(starter, sid, settings)
+
+    def start_with(self, starter: Starter, sid: str, settings: dict[str, Any]) -> ModelFactory:
+        """Start any simulator, with just these settings."""
+        if isinstance(starter, ProcessStarter):
+            self._processes.append(starter)
         return self.world.start(starter, sim_id=sid, **settings)
 
     def clock_settings(self) -> dict[str, Any]:

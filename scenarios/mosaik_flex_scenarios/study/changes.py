@@ -10,7 +10,9 @@ from mosaik_flex_scenarios.study.draws import KINDS
 from mosaik_flex_scenarios.study.schema import Table
 
 # A table with one of these keys is one value, which replaces the old one whole.
-_VALUE_KEYS = frozenset({"file", "synthetic", "simbench", "connect", *KINDS})
+_VALUE_KEYS = frozenset(
+    {"file", "synthetic", "simbench", "python", "cmd", "connect", "study", *KINDS}
+)
 
 
 def dotted(changes: Mapping[str, Any], prefix: str = "") -> Table:
@@ -65,8 +67,8 @@ def _other_texts(old: Any, new: Any, key: str) -> Iterator[tuple[str, str]]:
     if isinstance(old, list) and isinstance(new, list):
         old, new = dict(enumerate(old)), dict(enumerate(new))
     if isinstance(old, dict) and isinstance(new, dict):
-        for name in (name for name in old if name in new):
-            yield from _other_texts(old[name], new[name], f"{key}.{name}" if key else name)
+        for name in new:
+            yield from _other_texts(old.get(name), new[name], f"{key}.{name}" if key else name)
     elif isinstance(new, str) and new != old:
         yield key, new
 

@@ -1,11 +1,13 @@
 """Which code a study runs, as digests of its source. Finding them imports nothing."""
 
 import ast
+import hashlib
 import json
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from functools import lru_cache
 from importlib import metadata, util
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
@@ -13,7 +15,9 @@ from platform import python_version
 from typing import NamedTuple
 
 from mosaik_flex.core.descriptor import find_plugin, plugin_names
+from mosaik_flex_scenarios.external.values import files_of_command
 from mosaik_flex_scenarios.study.inputs import Portable, digest
+from mosaik_flex_scenarios.study.schema import Table
 
 _OWN = ("mosaik_flex", "mosaik_flex_scenarios")
 _LIBRARIES = (
@@ -40,7 +44,8 @@ class Code:
         """A digest for each module that the study's results depend on.
 
         These are mosaik-flex, the study's plugins, the modules that it names as 'module:name',
-        and all that those or its scripts import, but for other installed libraries.
+        and all that those or its scripts import, but for other installed libraries. The files
+        that the commands of its external simulators name count too.
         """
         tables = study.table["resources"].values()
         used = [table.get("plugin") for table in tables if table.get("enabled") is not False]
@@ -50,7 +55,7 @@ class Code:
         key = (frozenset(named), *scripts)
         if key not in self._reached:
             self._reached[key] = self._reach(named, [contents[name] for name in scripts])
-        return self._reached[key]
+        return self._reached[key] | _commands(study.table["external"])
 
     def differing(self, digests: Mapping[str, str]) -> list[str]:
         """Those of the modules that are here too, but with other code."""
@@ -96,6 +101,21 @@ def differences(records: Iterable[Mapping[str, str]]) -> list[str]:
         for key, value in record.items():
             seen.setdefault(key, set()).add(value)
     return [key for key, values in seen.items() if len(values) > 1]
+
+
+def _commands(simulators: Mapping[str, Table]) -> dict[str, str]:
+    return {
+        f"external.{name}, {path.name}": _file_digest(path, path.stat().st_mtime_ns)
+        for name, table in simulators.items()
+        if table.get("enabled") is not False
+        for path in files_of_command(table)
+    }
+
+
+@lru_cache
+def _file_digest(path: Path, changed_ns: int) -> str:
+    with path.open("rb") as file:
+        return digest(hashlib.file_digest(file, "sha256").digest())
 
 
 def _package_digest(name: str) -> str:

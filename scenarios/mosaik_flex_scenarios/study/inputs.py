@@ -8,6 +8,7 @@ from typing import NamedTuple
 from mosaik_flex import InputError
 from mosaik_flex.base.storage import write_whole
 from mosaik_flex.series.decoding.files import identify
+from mosaik_flex_scenarios.external.values import relocate_simulator
 from mosaik_flex_scenarios.study.files import relocate
 from mosaik_flex_scenarios.study.schema import SECTIONS, Study, Table
 
@@ -61,6 +62,10 @@ class Inputs:
         for name, resource in study.resources.items():
             if resource.get("enabled") is not False:
                 table["resources"][name] = relocated(resource, f"resources.{name}")
+        for name, given in study.enabled("external").items():
+            table["external"][name] = relocate_simulator(given, folder, move, f"external.{name}")
+        for name, given in study.enabled("entities").items():
+            table["entities"][name] = relocate(given, folder, move, f"entities.{name}")
         return Portable(table, tuple(sorted(used)))
 
     def edited(self) -> list[Path]:

@@ -28,11 +28,18 @@ class StudyFile:
     home: Path
     """The file's folder."""
     table: Table
+    trusted: bool = False
+    """Whether it may start external simulators. That is the caller's word, and never stored."""
 
     @property
     def folder(self) -> Path:
         """Where its relative paths count from."""
         return (self.home / Path(str(self.table.get("folder", "."))).expanduser()).resolve()
+
+    def trusting(self, trust: bool) -> "StudyFile":
+        if not isinstance(trust, bool):
+            raise InputError(f"trust: is {trust!r}. Give True or False.")
+        return replace(self, trusted=trust)
 
     def changed(self, changes: Mapping[str, Any]) -> "StudyFile":
         try:

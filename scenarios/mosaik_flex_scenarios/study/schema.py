@@ -30,13 +30,17 @@ Table = dict[str, Any]
 P = TypeVar("P", bound=Parameters)
 
 
+def is_address(text: str) -> bool:
+    match = re.fullmatch(r"[^:\s]+:(\d{1,5})", text)
+    return match is not None and 0 < int(match[1]) < 2**16
+
+
 def _host(value: Any) -> str | Table:
     if value in ("python", "cmd"):
         return str(value)
-    if isinstance(value, Mapping) and set(value) == {"connect"}:
-        match = re.fullmatch(r"[^:\s]+:(\d{1,5})", str(value["connect"]))
-        if match and 0 < int(match[1]) < 2**16:
-            return dict(value)
+    has_address = isinstance(value, Mapping) and set(value) == {"connect"}
+    if has_address and is_address(str(value["connect"])):
+        return dict(value)
     raise ValueError(f'is {value!r}. Give "python", "cmd" or {{ connect = "127.0.0.1:5555" }}.')
 
 
@@ -160,6 +164,12 @@ class Study(Parameters):
     it is switched off."""
     resources: dict[str, Table] = Field(default_factory=dict)
     """One table for each resource, by a name of your choice."""
+    external: dict[str, Table] = Field(default_factory=dict)
+    """One table for each mosaik simulator from elsewhere. The study then runs only with trust."""
+    entities: dict[str, Table] = Field(default_factory=dict)
+    """The entities of those simulators."""
+    connections: dict[str, Table] = Field(default_factory=dict)
+    """Further connections between those entities, the resources, the grid and the market."""
     simulators: Simulators = Simulators()
     """Where each simulator runs."""
     variants: dict[str, Table] = Field(default_factory=dict)
@@ -176,6 +186,11 @@ class Study(Parameters):
         if table is None or table.get("enabled") is False:
             return None
         return {k: v for k, v in table.items() if (k, v) != ("enabled", True)}
+
+    def enabled(self, section: str) -> dict[str, Table]:
+        """The tables of a section with named ones, but for those that are switched off."""
+        tables = getattr(self, section).items()
+        return {name: table for name, table in tables if table.get("enabled") is not False}
 
     def clock(self) -> Clock:
         try:

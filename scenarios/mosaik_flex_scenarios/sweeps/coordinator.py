@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from mosaik_flex import InputError
 from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
+from mosaik_flex_scenarios.external.trust import UntrustedError
 from mosaik_flex_scenarios.progress import progress_bar
 from mosaik_flex_scenarios.report import write_report
 from mosaik_flex_scenarios.study.inputs import digest
@@ -37,6 +38,7 @@ def sweep(
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
+    trust: bool = False,
 ) -> "pd.DataFrame":
     """Run a study for many values and seeds, on Dask.
 
@@ -62,6 +64,8 @@ def sweep(
         The processes of that local cluster. By default one for each core.
     progress : bool
         Show a progress bar.
+    trust : bool
+        Let the study start its external simulators on the workers, which can run any code.
 
     Returns
     -------
@@ -81,7 +85,7 @@ def sweep(
     cluster.require_dask()
     if workers is not None and (workers < 1 or scheduler is not None):
         raise InputError("workers: give 1 or more, and only where no scheduler is given.")
-    source = load_study(study).changed(changes or {})
+    source = load_study(study).changed(changes or {}).trusting(trust)
     asked = {"grid": grid, "runs": runs, "seeds": seeds}
     source = source.with_sweep({key: value for key, value in asked.items() if value is not None})
     folder, packer = SweepFolder(Path(out)), Packer()
@@ -117,6 +121,8 @@ def _plan(source: StudyFile, folder: SweepFolder, packer: Packer, todo: Spool) -
         parameters = variant | point.changes
         try:
             parcel = packer.pack(point.study(source))
+        except UntrustedError:
+            raise
         except InputError as error:
             run_id = digest(json.dumps(parameters).encode())
             refused[run_id] = str(error)

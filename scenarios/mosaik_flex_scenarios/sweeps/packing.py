@@ -8,6 +8,7 @@ from importlib import metadata
 from typing import IO, NamedTuple
 
 from mosaik_flex import InputError
+from mosaik_flex_scenarios.external.trust import require_trust
 from mosaik_flex_scenarios.study.code import Code
 from mosaik_flex_scenarios.study.inputs import Inputs, digest
 from mosaik_flex_scenarios.study.loading import StudyFile
@@ -20,7 +21,8 @@ _WITHOUT_EFFECT = {"title", "label", "simulators", "variants"}
 class Parcel(NamedTuple):
     run_id: str
     study: bytes
-    """Compressed JSON of the study, whose paths are names in `files`, and of its code's digests."""
+    """Compressed JSON of the study, whose paths are names in `files`, of its code's digests, and of
+    the caller's trust."""
     files: tuple[str, ...]
 
 
@@ -54,10 +56,14 @@ class Packer:
 
     def pack(self, source: StudyFile) -> Parcel:
         study = Study.parse(source.table, source.name)
-        hosts = study.simulators.model_dump()
-        if remote := [role for role, host in hosts.items() if isinstance(host, dict)]:
+        require_trust(source, study, source.name)
+        hosts = {f"simulators.{role}": host for role, host in study.simulators}
+        hosts |= {f"external.{k}": v.get("starter") for k, v in study.enabled("external").items()}
+        if remote := [
+            k for k, host in hosts.items() if isinstance(host, dict) and "connect" in host
+        ]:
             raise InputError(
-                f"{source.name}: simulators.{remote[0]}: a listening simulator serves one run, "
+                f"{source.name}: {remote[0]}: a listening simulator serves one run, "
                 'not a sweep. Use "python" or "cmd".'
             )
         study.steps()
@@ -67,5 +73,5 @@ class Packer:
         identity = {key: value for key, value in table.items() if key not in _WITHOUT_EFFECT}
         # Entities are numbered in the order of the resources, which sorting would lose.
         text = json.dumps([VERSION, code, list(study.resources), identity], sort_keys=True)
-        packed = zlib.compress(json.dumps([table, code]).encode(), 1)
+        packed = zlib.compress(json.dumps([table, code, source.trusted]).encode(), 1)
         return Parcel(digest(text.encode()), packed, files)

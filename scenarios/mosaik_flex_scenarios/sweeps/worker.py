@@ -37,13 +37,13 @@ def run_parcel(version: str, study: bytes, files: dict[str, bytes]) -> Outcome:
     if version != VERSION:
         reason = f"A worker has mosaik-flex {VERSION}, the sweep {version}. Install the same one."
         return Outcome(None, reason)
-    table, code = json.loads(zlib.decompress(study))
+    table, code, trusted = json.loads(zlib.decompress(study))
     if differing := _imported().differing(code):
         reason = f"A worker's code of {', '.join(differing)} is not the sweep's."
         return Outcome(None, f"{reason} Give it the same, restart it, and repeat the command.")
     with tempfile.TemporaryDirectory(prefix="mosaik-flex-", dir=_scratch()) as scratch:
         try:
-            return Outcome(_run(Path(scratch), table, files))
+            return Outcome(_run(Path(scratch), table, files, trusted))
         except (InputError, RunError, WriteError) as error:
             return Outcome(None, str(error).replace(f"{scratch}/", ""))
         except Exception as error:
@@ -57,7 +57,7 @@ def _scratch() -> str:
     return str(get_worker().local_directory)
 
 
-def _run(scratch: Path, table: Table, files: dict[str, bytes]) -> bytes:
+def _run(scratch: Path, table: Table, files: dict[str, bytes], trusted: bool) -> bytes:
     import numba
     from threadpoolctl import threadpool_limits
 
@@ -73,7 +73,7 @@ def _run(scratch: Path, table: Table, files: dict[str, bytes]) -> bytes:
     # One core for each run: the workers are the parallelism.
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        run_one(StudyFile("study", out, kept), out, kept)
+        run_one(StudyFile("study", out, kept, trusted), out, kept)
     run_files.write(out, run_files.PROVENANCE, {"versions": software})
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w") as packed:

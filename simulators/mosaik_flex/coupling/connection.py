@@ -79,8 +79,8 @@ def connect(
         )
     pairs = [(each, each) if isinstance(each, str) else each for each in attributes]
     for output, name in pairs:
-        _require(source, output, source.model_mock.output_attrs, "output")
-        _require(target, name, target.model_mock.input_attrs, "input")
+        require_attribute(source, output, "output")
+        require_attribute(target, name, "input")
         place = f"{source.full_id}: {output}"
         with warnings.catch_warnings() if hold else nullcontext():
             if hold:
@@ -137,7 +137,8 @@ def link(
     world.connect(source, target, (output, name), time_shifted=shifted, **options)
 
 
-def _require(entity: "Entity", name: str, known: Any, way: str) -> None:
+def require_attribute(entity: "Entity", name: str, way: str) -> None:
+    known = getattr(entity.model_mock, f"{way}_attrs")
     if name not in known:
         raise InputError(f"{entity.full_id} has no {way} {name!r}. {suggest(name, sorted(known))}")
 

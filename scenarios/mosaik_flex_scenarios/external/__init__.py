@@ -1,0 +1,1 @@
+"""Any mosaik simulator in a study: its start, entities, connections and figures."""
