@@ -15,6 +15,7 @@ nav:
       - demo.md
       - experiments.md
       - neighbourhood.md
+      - external.md
       - coupling.md
       - plugins.md
   - Plugins:

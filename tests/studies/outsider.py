@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import time
 from pathlib import Path
 
@@ -9,9 +10,14 @@ import mosaik_api_v3
 
 PLANT = ["P[kW]", "heat", "echo", "mode", "in[W]", "signal"]
 MODELS = {
-    "Plant": {"public": True, "params": ["peak_kw", "fails_at", "dies"], "attrs": PLANT},
+    "Plant": {"public": True, "params": ["peak_kw", "fails_at", "by"], "attrs": PLANT},
     "Street": {"public": True, "params": [], "attrs": []},
     "House": {"public": False, "params": [], "attrs": ["P[kW]"]},
+}
+FAILURES = {
+    "error": lambda: 1 / 0,
+    "death": lambda: os._exit(3),
+    "interrupt": lambda: os.kill(os.getpid(), signal.SIGINT),
 }
 
 
@@ -47,9 +53,7 @@ class Plants(mosaik_api_v3.Simulator):
             self.notes["entities"] = len((yield self.mosaik.get_related_entities())["nodes"])
         for params in self.params.values():
             if params.get("fails_at") == now:
-                if params.get("dies"):
-                    os._exit(3)
-                raise ZeroDivisionError("no water")
+                FAILURES[params["by"]]()
         return now + self.step_size
 
     def get_data(self, outputs):

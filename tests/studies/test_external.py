@@ -15,6 +15,9 @@ from mosaik_flex import InputError
 from mosaik_flex_scenarios import RunError, check_study, read_results, run_study, sweep
 from mosaik_flex_scenarios.external.units import total_factor, unit_in
 from mosaik_flex_scenarios.study.changes import changed
+from mosaik_flex_scenarios.study.loading import load_study
+from mosaik_flex_scenarios.sweeps import packing, worker
+from mosaik_flex_scenarios.sweeps.packing import VERSION, Packer
 from tests.studies import outsider
 from tests.studies.tools import alive, cli, free_port, portfolio, running, write_study
 
@@ -24,6 +27,7 @@ CMD = {"cmd": f"%(python)s {shlex.quote(SCRIPT)} %(addr)s"}
 GRID = {"network": "cigre_mv", "backend": "power-grid-model", "load_scale": 0}
 TO_BUS = {"source": "entities.mill", "output": "P[kW]", "target": "grid.Bus 5"}
 TO_BUS |= {"input": "P_load[MW]"}
+SHOP = portfolio(energy_resolution_mwh=0.05)
 ECHO = "plants.Plant_0.echo"
 
 
@@ -266,15 +270,15 @@ def test_a_process_gets_the_study_s_values_and_time_to_finish_and_leaves_nothing
 
 
 @pytest.mark.parametrize(
-    ("starter", "dies", "message"),
+    ("starter", "by", "message"),
     [
-        (PYTHON, False, "plants failed in step: ZeroDivisionError: no water"),
-        (CMD, False, r"plants \(process \d+\) failed in step: ZeroDivisionError: no water"),
-        (CMD, True, r"plants \(process \d+\) has died"),
+        (PYTHON, "error", "plants failed in step: ZeroDivisionError: division by"),
+        (CMD, "error", r"plants \(process \d+\) failed in step: ZeroDivisionError: division by"),
+        (CMD, "death", r"plants \(process \d+\) has died"),
     ],
 )
-def test_a_failure_names_the_simulator_and_keeps_the_results(starter, dies, message, tmp_path):
-    params = {"fails_at": 7200, "dies": dies}
+def test_a_failure_names_the_simulator_and_keeps_the_results(starter, by, message, tmp_path):
+    params = {"fails_at": 7200, "by": by}
     with pytest.raises(RunError, match=message):
         run(study({"external.plants.starter": starter, "entities.mill.params": params}), tmp_path)
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
@@ -296,7 +300,7 @@ WIRE = "connections.wire"
         ({"external.plants.starter": {"python": "absent.py:A"}}, "there is no such file"),
         ({"external.plants.starter": {"python": f"{SCRIPT}:Plant"}}, "Did you mean 'Plants'"),
         ({"external.plants.starter": "python"}, "external.plants: starter: should be a valid"),
-        ({"external.plants.init": {"sid": 1}}, "failed in init: TypeError"),
+        ({"external.plants.init": {}}, "failed in init: TypeError"),
         ({"external.plants.init.x": {"study": "begin"}}, "plants.init.x: study: 'begin' is not"),
         ({"external.grid": {"starter": PYTHON}}, "external.grid: the name is taken"),
         ({"entities.mill.simulator": "plant"}, "Did you mean 'plants'"),
@@ -305,7 +309,7 @@ WIRE = "connections.wire"
         ({"entities.mill.params.peak_kw": -1}, "failed in create: ValueError: peak_kw is"),
         ({"entities.mill.inputs.sign": 1}, "has no input 'sign'. Did you mean 'signal'"),
         ({"entities.mill.inputs.signal": [1, 2]}, "inputs: signal: does not cover the run"),
-        ({"entities.mill.record": ["P[MW]"]}, "record: a Plant has no 'P[MW]'"),
+        ({"entities.mill.record": ["P[MW]"]}, "record: plants.Plant_0 has no output 'P[MW]'"),
         ({"entities.mill.units.Heat": "W"}, "units: Heat: unknown key"),
         ({"entities.mill.count": 2, "entities.meter.count": 3}, "2 sources cannot be paired"),
         ({f"{WIRE}.source": "mill"}, "wire: source: is 'mill'. Write entities.NAME"),
@@ -324,7 +328,7 @@ WIRE = "connections.wire"
             "plants.Plant_0 feeds in[W] of meters.Plant_0 already",
         ),
         (
-            {"resources.shop": portfolio(), WIRE: {"target": "resources.shop", "input": "P[MW]"}},
+            {"resources.shop": SHOP, WIRE: {"target": "resources.shop", "input": "P[MW]"}},
             "has no input 'P[MW]'",
         ),
     ],
@@ -336,29 +340,39 @@ def test_bad_input_names_its_place_and_cure(changes, message):
     assert len(str(caught.value).splitlines()) == 1
 
 
-def test_a_sweep_varies_it_and_runs_again_what_an_edited_script_made(tmp_path):
+def test_a_sweep_varies_it_and_tells_an_edited_script_from_the_old(tmp_path):
     script = Path(shutil.copy(SCRIPT, tmp_path / "model.py"))
     starter = {"cmd": "%(python)s model.py %(addr)s"}
     path = write_study(tmp_path, study({"external.plants.starter": starter}))
-    grid = {"entities.mill.params.peak_kw": [10, 20]}
-
-    def energies():
-        table = sweep(path, tmp_path / "out", grid=grid, workers=1, trust=True)
-        return table["mill.P[kW].energy_mwh"].tolist()
-
-    expected = mean_kw(10).sum() / 4000 * np.array([1, 2])
-    assert energies() == pytest.approx(expected)
+    grid = {"entities.mill.params.peak_kw": [10, 40]}
+    table = sweep(path, tmp_path / "out", grid=grid, workers=1, trust=True)
+    expected = mean_kw(10).sum() / 4000 * np.array([1, 4])
+    assert table["mill.P[kW].energy_mwh"].tolist() == pytest.approx(expected)
     assert "mill.P[kW], energy" in (tmp_path / "out" / "report.html").read_text("utf-8")
     with pytest.raises(InputError, match="--trust"):
-        run_study(next((tmp_path / "out" / "runs").iterdir()), tmp_path / "one")
+        run_study(tmp_path / "out" / "runs" / table["run"][0], tmp_path / "one")
+
+    source = load_study(path).trusting(True)
+    assert Packer().pack(source).run_id == table["run"][1]
     script.write_text(script.read_text().replace("% 11) / 10", "% 11) / 5"))
-    assert energies() == pytest.approx(2 * expected)
+    assert Packer().pack(source).run_id != table["run"][1]
+
+
+def test_a_sweep_refuses_a_listening_simulator(tmp_path):
+    table = study({"external.plants.starter": {"connect": f"127.0.0.1:{free_port()}"}})
     with pytest.raises(InputError, match=r"external\.plants: a listening simulator serves one run"):
-        sweep(
-            study({"external.plants.starter": {"connect": "127.0.0.1:1"}}),
-            tmp_path / "x",
-            trust=True,
-        )
+        sweep(table, tmp_path, trust=True)
+
+
+def test_a_worker_starts_nothing_for_a_parcel_without_trust(trap, tmp_path, monkeypatch):
+    path = write_study(tmp_path, study({"external.plants.starter": {"python": "trap.py:Plants"}}))
+    monkeypatch.setattr(packing, "require_trust", lambda *_: None)
+    monkeypatch.setattr(worker, "_scratch", lambda: str(tmp_path))
+    monkeypatch.setattr("numba.set_num_threads", lambda count: None)
+    packer = Packer()
+    parcel = packer.pack(load_study(path))
+    assert "--trust" in worker.run_parcel(VERSION, parcel.study, packer.inputs.contents).reason
+    assert not trap.exists()
 
 
 def test_the_bundled_study_with_mosaik_pv(tmp_path):

@@ -15,7 +15,7 @@ from mosaik.starters import PythonStarter
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.core.scheduler import info_of
-from mosaik_flex.coupling import connect
+from mosaik_flex.coupling.connection import connect, require_attribute
 from mosaik_flex_scenarios.errors import Problems, RunError
 from mosaik_flex_scenarios.external import series
 from mosaik_flex_scenarios.external.schema import Entities, External, Starter
@@ -176,8 +176,7 @@ def _record(group: Group, label: str) -> None:
         child, _, output = label.partition("/")
         entities = children(entities, child)
     for entity in entities:
-        if output not in (known := entity.model_mock.output_attrs):
-            raise InputError(f"a {entity.type} has no {output!r}. {suggest(output, sorted(known))}")
+        require_attribute(entity, output, "output")
     group.record(entities, output, child)
 
 
