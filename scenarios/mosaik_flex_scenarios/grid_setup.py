@@ -24,6 +24,7 @@ Placement = tuple[str, "Entity", str | int]
 """A label for messages, the entity, and its bus's name or index."""
 
 _BACKENDS = {"pandapower": "mosaik_flex.grid.pandapower", "power-grid-model": "mosaik_flex.grid"}
+_FORMATS = {".xlsx": "xlsx", ".xlsm": "xlsx", ".m": "matpower", ".mat": "matpower"}
 _SCALES = ("load_scale", "generation_scale")
 _KERBER = (
     *("landnetz_freileitung_1", "landnetz_freileitung_2", "landnetz_kabel_1", "landnetz_kabel_2"),
@@ -64,7 +65,9 @@ def _grid_source(network: Any) -> dict[str, Any]:
     own = _OwnNetwork.parse(network) if isinstance(network, Mapping) else _OwnNetwork()
     if (own.file is None) == (own.simbench is None):
         raise ValueError(f'give a name such as "cigre_mv", or either {tables}.')
-    return {"simbench": own.simbench} if own.file is None else {"json": str(own.file)}
+    if own.file is None:
+        return {"simbench": own.simbench}
+    return {_FORMATS.get(own.file.suffix.lower(), "json"): str(own.file)}
 
 
 def _checked_network(network: Any) -> Any:

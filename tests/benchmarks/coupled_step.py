@@ -69,7 +69,7 @@ def small_portfolios(count):
 
 
 def main():
-    slow = load_study("demo").changed({"days": 2})
+    slow = load_study("demo").changed({"grid.backend": "pandapower", "days": 2})
     fast = slow.changed({"grid.backend": "power-grid-model", "days": 14})
     real, empty, pandapower = best_ms(
         lambda: step_ms(fast), lambda: step_ms(fast, empty=True), lambda: step_ms(slow)

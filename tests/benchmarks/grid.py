@@ -5,14 +5,16 @@ python -m tests.benchmarks.grid
 
 import json
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from mosaik_flex import grid, grid_operator
+from mosaik_flex import InputError, grid, grid_operator
 from mosaik_flex.grid import pandapower
 from mosaik_flex_scenarios import read_results, run_study
 from tests.benchmarks.measure import best_seconds
+from tests.grid.features import distance, drawn
 
 NETWORKS = ("create_cigre_network_mv", "mv_oberrhein")
 BACKENDS = ("power-grid-model", "pandapower")
@@ -81,6 +83,17 @@ def agreement(folder):
         print(f"demo: the back ends differ by {apart:.1e} in {attribute} (target: below {target})")
 
 
+def features(count=100):
+    """Random networks beyond the seeds of the tests."""
+    for name, backend in zip(BACKENDS, (grid, pandapower), strict=True):
+        found = []
+        for seed in range(1000, 1000 + count):
+            with suppress(InputError):
+                found.append(distance(backend.Simulator(), drawn(seed)[1]))
+        worst = ", ".join(f"{key} {max(each[key] for each in found):.0e}" for key in found[0])
+        print(f"{name}: {count - len(found)} of {count} refused; from runpp at most {worst}")
+
+
 def relief(folder):
     for backend in BACKENDS:
         run_study("congestion", folder / backend, {"grid.backend": backend}, report=False)
@@ -98,6 +111,7 @@ def relief(folder):
 
 if __name__ == "__main__":
     steps()
+    features()
     for measure in (agreement, relief):
         with tempfile.TemporaryDirectory() as folder:
             measure(Path(folder))

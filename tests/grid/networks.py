@@ -5,6 +5,7 @@ import functools
 import math
 
 import pandapower as pp
+import pandas as pd
 
 KV = 20.0
 CABLE = "NA2XS2Y 1x95 RM/25 12/20 kV"
@@ -31,7 +32,7 @@ def lines(*branches, km=1.0):
 
 
 def everything():
-    """Each kind of element and setting that the converter must get right."""
+    """Each kind of element and setting that a back end must get right."""
     net = copy.deepcopy(_empty(sn_mva=7.0))
     for index, kv in {3: 110, 5: 20, 8: 10, 9: 20, 11: 20, 12: 0.4, 20: 20, 21: 20, 22: 20}.items():
         pp.create_bus(net, kv, index=index)
@@ -56,3 +57,13 @@ def everything():
     pp.create_ward(net, 9, 0.1, 0.02, 0.05, 0.01)
     pp.create_motor(net, 12, 0.02, 0.9)
     return net
+
+
+def write_workbook(net, path, change=lambda sheets: None):
+    """What pandapower.to_excel does, without its need for XlsxWriter."""
+    sheets = pp.io_utils.to_dict_of_dfs(net, include_empty_tables=False, include_std_types=False)
+    change(sheets)
+    with pd.ExcelWriter(path, engine="openpyxl") as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name)
+    return path

@@ -13,6 +13,9 @@ from mosaik_components.pandapower.simulator import META
 from mosaik_flex import InputError
 from mosaik_flex.grid import ConvergenceError, Simulator
 from mosaik_flex.grid.entities import ELEMENTS
+from mosaik_flex.grid.pandapower import Simulator as PandapowerSimulator
+from mosaik_flex.grid_operator.circuit import Circuit
+from tests.grid.features import FEATURES, SLOW_ONLY, distance, drawn, feature_names, with_features
 from tests.grid.networks import everything, lines
 from tests.grid.rig import OURS, UNMODIFIED, Rig
 
@@ -25,6 +28,7 @@ COLUMNS = {
     "I[kA]": ("i_ka", 1e-4),
     "loading[%]": ("loading_percent", 0.05),
 }
+SEEDS = range(8)
 both = pytest.mark.parametrize("backend", OURS)
 
 
@@ -71,7 +75,7 @@ def test_every_output_is_pandapowers(rig, backend):
     ],
     ids=str,
 )
-def test_settings_that_the_converter_would_misread(rig, changes, capsys):
+def test_odd_settings_of_a_transformer(rig, changes, capsys):
     net = everything()
     for table, columns in changes.items():
         net[table] = net[table].assign(**columns)
@@ -79,10 +83,72 @@ def test_settings_that_the_converter_would_misread(rig, changes, capsys):
     assert capsys.readouterr().out == ""
 
 
-def test_a_load_that_depends_on_the_voltage(rig):
+@pytest.mark.parametrize("seed", SEEDS)
+def test_both_give_the_result_of_runpp_or_refuse(seed):
+    names, net = drawn(seed)
+    assert max(distance(PandapowerSimulator(), net).values()) < 1e-5
+    if set(names) & set(SLOW_ONLY):
+        with pytest.raises(InputError, match="Use the pandapower back end"):
+            distance(Simulator(), net)
+    else:
+        assert max(distance(Simulator(), net).values()) < 1e-5
+
+
+def test_the_seeds_give_the_fast_back_end_every_feature():
+    taken = [set(names) for names in map(feature_names, SEEDS) if not set(names) & set(SLOW_ONLY)]
+    assert set().union(*taken) == FEATURES.keys() - SLOW_ONLY
+
+
+@pytest.mark.parametrize("name", SLOW_ONLY)
+def test_each_feature_that_power_grid_model_lacks_is_refused(name):
+    with pytest.raises(InputError, match="Use the pandapower back end"):
+        Simulator().check(with_features([name], np.random.default_rng(0)))
+
+
+@pytest.mark.parametrize("names", [["line_temperature", "tap_table", "solver_settings"], ["taps"]])
+def test_the_operator_sees_the_loadings_of_the_grid(names):
+    net = with_features(names, np.random.default_rng(0))
+    circuit = Circuit(net)
+    pp.runpp(net, numba=False)
+    polar = net.res_bus.loc[circuit.meters]
+    voltage = (polar.vm_pu * np.exp(1j * np.radians(polar.va_degree))).to_numpy()
+    loadings = 100 * np.abs(circuit._currents @ voltage) / circuit.ends.rating_mva
+    expected = [*net.res_line.loading_percent[:2], net.res_trafo.loading_percent[0]]
+    for loading in (*expected, net.res_trafo3w.loading_percent[0]):
+        assert np.abs(loadings - loading).min() < 1e-5
+
+
+@both
+def test_a_network_of_one_bus(rig, backend):
+    net = lines((0, 1, 9))
+    pp.toolbox.drop_buses(net, [1])
+    pp.create_load(net, 0, 2.0)
+    rig.build(backend, net=net)
+    power = rig.series("ExternalGrid-0", "P[MW]")
+    rig.run(1)
+    assert power == pytest.approx([2])
+
+
+def test_a_saved_option_that_pandapower_refuses_is_bad_input(rig):
+    net = lines((0, 1, 9))
+    pp.set_user_pf_options(net, algorithm="newton")
+    rig.build("grid.pandapower", net=net)
+    with pytest.raises(InputError, match=r"Check its saved options: .*newton"):
+        rig.run(1)
+
+
+def test_an_absurd_loading_in_step_0_is_a_warning(rig):
+    rig.build(net=lines((0, 1, 0.02)))
+    rig.device(1, [7.0])
+    with pytest.warns(UserWarning, match=r"Line-0 is loaded to 35\d+ % in step 0.* kW"):
+        rig.run(1)
+
+
+@both
+def test_a_load_that_depends_on_the_voltage(rig, backend):
     net = lines((0, 1, 9), km=20)
     pp.create_load(net, 1, 8, 2, const_z_p_percent=40, const_i_q_percent=30, scaling=0.5)
-    rig.build(net=net)
+    rig.build(backend, net=net)
     voltage, load = rig.series("Bus-1", "Vm[pu]"), rig.series("Load-0", "P[MW]")
     rig.run(1)
     pp.runpp(net, numba=False)
@@ -183,13 +249,12 @@ def test_a_background_that_ends_early_is_refused(rig):
 def test_what_power_grid_model_lacks_is_refused_at_once(rig):
     net = everything()
     net.gen["in_service"] = True
-    net.switch.loc[0, "z_ohm"] = 0.1
-    net.trafo["shift_degree"] = 10.0
-    net.trafo["tap_step_degree"] = 1.0
+    pp.set_user_pf_options(net, ac=False, enforce_q_lims=True, max_iteration=20)
     with pytest.raises(InputError) as raised:
         rig.build(net=net)
     problems = str(raised.value).splitlines()
-    assert [line.split(":")[0] for line in problems] == ["gen 0", "switch 0", "trafo 0", "trafo 0"]
+    assert [line.split(":")[0] for line in problems] == ["gen 0", "user_pf_options"]
+    assert "ac=False" in problems[1]
     assert all("Use the pandapower back end" in line for line in problems)
 
 

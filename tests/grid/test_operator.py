@@ -40,6 +40,21 @@ def test_an_overload_is_prevented_in_its_first_step(rig, backend, monkeypatch):
     assert log["curtailed[MW]"] == pytest.approx([0, 0, 6 - power[P][2], 6 - power[P][3], 0])
 
 
+@pytest.mark.parametrize("hours", [0, 1])
+@pytest.mark.parametrize("kind", ["current", "power"])
+def test_a_transformer_is_held_to_the_loading_that_the_network_asks_for(rig, kind, hours):
+    net = lines((0, 1, 100))
+    pp.create_transformer(net, 1, pp.create_bus(net, 0.4), "0.4 MVA 20/0.4 kV")
+    net.ext_grid["vm_pu"] = 1.07
+    pp.set_user_pf_options(net, trafo_loading=kind)
+    rig.build(net=net)
+    rig.device(2, [0.3, 0.6, 0.6, 0.6])
+    rig.operate(net=net, look_ahead_h=hours)
+    loading = rig.series("Transformer-0", LOADING)
+    rig.run(4)
+    assert loading[2:] == pytest.approx([98, 98], abs=1)
+
+
 def test_the_summary_has_the_energy_held_back(rig):
     net = lines((0, 1, 4))
     rig.build(net=net)

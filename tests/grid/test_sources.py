@@ -1,7 +1,10 @@
 """Where networks come from, and that a network file is only data."""
 
+import copy
+import importlib
 import json
 import random
+import re
 import subprocess
 import sys
 
@@ -10,12 +13,17 @@ import pandapower as pp
 import pandapower.control
 import pandas as pd
 import pytest
+from pandapower.control import Characteristic
 
 from mosaik_flex import InputError
 from mosaik_flex.base.clock import Clock
+from mosaik_flex.grid import Simulator
+from mosaik_flex.grid_operator.parameters import OperatorParameters
+from mosaik_flex.network.files import _LOADERS
 from mosaik_flex.network.simbench import Shapes
 from mosaik_flex.network.source import NetworkSource
-from tests.grid.networks import everything, lines
+from tests.grid.features import distance, with_features
+from tests.grid.networks import everything, lines, write_workbook
 from tests.grid.rig import OURS, Rig
 
 SIMBENCH = "1-LV-rural1--2-sw"
@@ -39,17 +47,61 @@ def test_a_file_gives_the_same_power_flow(tmp_path):
     assert voltages(load(json=path)) == pytest.approx(expected, abs=1e-9)
 
 
-def test_a_workbook_gives_the_same_power_flow(tmp_path):
-    net = lines((0, 1, 9))
-    pp.create_load(net, 1, 2.0)
-    # What pandapower.to_excel does, without its need for XlsxWriter.
-    with pd.ExcelWriter(tmp_path / "grid.xlsx", engine="openpyxl") as writer:
-        for name, table in pp.io_utils.to_dict_of_dfs(net).items():
-            table.to_excel(writer, sheet_name=name)
-    assert voltages(load(xlsx=tmp_path / "grid.xlsx")) == pytest.approx(voltages(net))
+@pytest.mark.parametrize("kind", ["json", "xlsx"])
+def test_a_file_keeps_characteristics_and_saved_options(tmp_path, kind):
+    names = ["tap_characteristic", "voltage_dependent_loads", "line_temperature", "no_angles"]
+    net = with_features([*names, "loading_by_power"], np.random.default_rng(2))
+    net.user_pf_options["calculate_voltage_angles"] = np.False_
+    net.bus.loc[3, "geo"] = '{"coordinates": [1.5, 2.0], "type": "Point"}'
+    path = tmp_path / f"grid.{kind}"
+    (write_workbook if kind == "xlsx" else pp.to_json)(net, str(path))
+    simulator = Simulator()
+    assert max(distance(simulator, net, **{kind: path}).values()) < 1e-5
+    assert simulator.get_extra_info()["Bus-3"]["position"] == [1.5, 2]
 
 
-@pytest.mark.parametrize("place", ["top", "std_types", "cell"])
+@pytest.mark.parametrize("column", ["geo", "object", "recycle"])
+def test_a_workbook_cannot_have_a_module_imported(tmp_path, monkeypatch, column):
+    module = f"canary_{column}"
+    (tmp_path / f"{module}.py").write_text("def sing(): pass\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    canary = json.dumps({"_module": module, "_class": "function", "_object": "sing"})
+
+    def plant(sheets):
+        sheets["bus"][column] = [canary, canary.replace("_module", r"\u005fmodule")]
+
+    path = write_workbook(lines((0, 1, 9)), tmp_path / "grid.xlsx", plant)
+    assert len(load(xlsx=path).bus) == 2
+    assert module not in sys.modules
+
+
+def test_a_workbook_that_is_no_network_is_named(tmp_path):
+    pd.DataFrame({"price": [1]}).to_excel(tmp_path / "prices.xlsx")
+    with pytest.raises(InputError, match=r"prices\.xlsx: lacks the sheet .* pandapower.to_excel"):
+        load(xlsx=tmp_path / "prices.xlsx")
+
+
+@pytest.mark.parametrize("suffix", _LOADERS)
+def test_the_advice_for_another_format_names_a_function_of_pandapower(tmp_path, suffix):
+    (tmp_path / f"grid{suffix}").write_bytes(b"\x80\x04\x00\x01")
+    with pytest.raises(InputError, match=r"pandapower\.to_json") as raised:
+        load(json=tmp_path / f"grid{suffix}")
+    module, function = re.search(r"with (pandapower[\w.]*)\.(\w+),", str(raised.value)).groups()
+    assert callable(getattr(importlib.import_module(module), function))
+
+
+def test_a_network_is_built_once_and_again_when_its_file_changes(tmp_path, monkeypatch):
+    path, calls, read = tmp_path / "grid.json", [], pp.from_json_string
+    monkeypatch.setattr(pp, "from_json_string", lambda *a, **k: calls.append(1) or read(*a, **k))
+    pp.to_json(lines((0, 1, 9)), str(path))
+    load(json=path).bus["name"] = "changed"
+    again = OperatorParameters.parse({"json": path, "max_loading_percent": 90}, "Operator").load()
+    assert (again.bus.name.tolist(), len(calls)) == (["B0", "B1"], 1)
+    pp.to_json(lines((0, 1, 9), (1, 2, 9)), str(path))
+    assert len(load(json=path).bus) == 3
+
+
+@pytest.mark.parametrize("place", ["top", "std_types", "cell", "characteristic"])
 def test_a_file_cannot_have_a_module_imported(tmp_path, monkeypatch, place):
     module = f"canary_{place}"
     (tmp_path / f"{module}.py").write_text("def sing(): pass\n")
@@ -61,6 +113,9 @@ def test_a_file_cannot_have_a_module_imported(tmp_path, monkeypatch, place):
         cells = json.loads(content["bus"]["_object"])
         cells["data"][0][cells["columns"].index("zone")] = canary
         content["bus"]["_object"] = json.dumps(cells)
+    elif place == "characteristic":
+        content["extra"] = {"_module": Characteristic.__module__, "_class": "Characteristic"}
+        content["extra"]["_object"] = json.dumps({"x_vals": canary})
     else:
         (content if place == "top" else content["std_types"])["extra"] = canary
     path = tmp_path / "grid.json"
@@ -124,6 +179,30 @@ def test_all_faults_of_a_network_are_named_at_once():
         "network: trafo 0: vk_percent is no finite number",
         "network: line 5: has no impedance",
     ]
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "column", "value"),
+    [
+        ("trafo", 1, "vkr_percent", 50.0),
+        ("trafo", 0, "df", 0.0),
+        ("trafo3w", 0, "vk_mv_percent", np.nan),
+        ("line", 5, "parallel", 0),
+        ("shunt", 0, "q_mvar", np.nan),
+        ("load", 8, "const_z_p_percent", 120.0),
+        ("switch", 1, "element", 77),
+    ],
+)
+def test_an_element_that_cannot_be_calculated_is_named(sound, table, row, column, value):
+    net = copy.deepcopy(sound)
+    net[table].loc[row, column] = value
+    with pytest.raises(InputError, match=rf"^network: {table} {row}: [^\n]*$"):
+        load(net=net)
+
+
+@pytest.fixture(scope="module")
+def sound():
+    return everything()
 
 
 def test_text_in_place_of_a_number_is_named():

@@ -1,4 +1,4 @@
-"""Report all errors of a study and what its populations place, without running it."""
+"""Report all errors of a study and what its populations place, running one step at most."""
 
 import argparse
 

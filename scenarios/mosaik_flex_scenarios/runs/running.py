@@ -29,7 +29,9 @@ from mosaik_flex_scenarios.study.schema import Table
 def check_study(
     study: StudyLike, changes: Mapping[str, Any] | None = None, *, trust: bool = False
 ) -> None:
-    """Build a study and its variants without running them, and raise all their problems at once.
+    """Build a study and its variants, and raise all their problems at once.
+
+    One with a grid also takes its first step, to see the power flow converge. Nothing is written.
 
     Parameters
     ----------
@@ -104,7 +106,7 @@ def run_study(
         target = replacing.destination(folder, plan.id, plan.variants, overwrite)
         if plan.variants:
             # An error in the last variant should not show only after the others have run.
-            check_all(source)
+            check_all(source, first_step=False)
         done = _run_the_rest(plan, target, progress)
         if target != folder:
             replacing.replace(folder)
@@ -143,7 +145,7 @@ def _plan(source: StudyFile) -> Plan:
     except InputError as error:
         first = error
     # A plan stops at the first problem, and a check lists them all.
-    check_all(source)
+    check_all(source, first_step=False)
     raise first
 
 
@@ -166,11 +168,13 @@ def _run_the_rest(plan: Plan, folder: Path, progress: bool) -> list[str]:
     return done
 
 
-def check_all(source: StudyFile) -> list[str]:
+def check_all(source: StudyFile, first_step: bool = True) -> list[str]:
     """Return lines that say what each population placed, also in variants where that differs."""
 
     def placed(study: StudyFile) -> list[list[str]]:
         with build(study, in_process=True) as built:
+            if first_step and built.grid is not None:
+                _take_first_step(built)
             return [population.describe() for population in built.populations]
 
     base = placed(source)
@@ -185,6 +189,14 @@ def check_all(source: StudyFile) -> list[str]:
     if problems.lines:
         raise problems.error()
     return lines
+
+
+def _take_first_step(built: Built) -> None:
+    problems = Problems()
+    with problems.at():
+        built.stage.take_first_step()
+    if problems.lines:
+        raise problems.error(built.source.name)
 
 
 def record(built: Built, folder: Path, progress: bool) -> None:

@@ -6,8 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, Net, rated_mva
 
 P_LOAD = Attribute("P_load[MW]", "in", "MW", "Consumption on top of the network's own", sum)
 Q_LOAD = Attribute("Q_load[MVar]", "in", "MVar", "Reactive consumption", sum)

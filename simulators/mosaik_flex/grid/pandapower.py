@@ -3,9 +3,10 @@
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.errors import InputError
 from mosaik_flex.grid import entities
 from mosaik_flex.grid.simulator import GridSimulator, Solver
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.elements import Net
 
 __all__ = ["Simulator"]
 
@@ -40,6 +41,9 @@ class _Solver:
         self._inner.init("pandapower", 1.0)
         self._inner.create(1, "Grid", net=net)
         self._inner.setup_done()
+        # pandapower averages the voltage dependence over a bus's loads, so the one added for the
+        # inputs would weaken it. They enter through the added static generators.
+        net.load.loc[self._inner.bus_auto_elements["load"], "in_service"] = False
 
     def solve(self, background: Floats, demand: Floats) -> bool:
         from pandapower import LoadflowNotConverged
@@ -52,8 +56,8 @@ class _Solver:
                     table[column] = np.append(values, table[column].to_numpy()[len(values) :])
         inputs = {
             self._buses[bus]: {
-                entities.P_LOAD.name: {"all": demand[0, bus]},
-                entities.Q_LOAD.name: {"all": demand[1, bus]},
+                entities.P_GEN.name: {"all": -demand[0, bus]},
+                entities.Q_GEN.name: {"all": -demand[1, bus]},
             }
             for bus in np.flatnonzero((demand != self._fed).any(axis=0))
         }
@@ -62,6 +66,11 @@ class _Solver:
             self._inner.step(0, inputs, 0)
         except LoadflowNotConverged:
             return False
+        except Exception as error:
+            raise InputError(
+                f"pandapower cannot calculate the network ({type(error).__name__}: {error}). "
+                f"Check its saved options: {self._net.user_pf_options}."
+            ) from error
         return True
 
     def result(self, table: str, attribute: str) -> Floats:

@@ -1,6 +1,7 @@
 """The mosaik adapter that the two power flow back ends share."""
 
 import math
+import warnings
 from functools import partial
 from typing import Any, Protocol
 
@@ -17,8 +18,8 @@ from mosaik_flex.grid.entities import ELEMENTS
 from mosaik_flex.grid.parameters import GridParameters
 from mosaik_flex.network.background import TABLES, Background
 from mosaik_flex.network.comparison import fingerprint
+from mosaik_flex.network.elements import Net
 from mosaik_flex.network.simbench import Shapes
-from mosaik_flex.network.source import Net
 
 _INPUTS = {
     attribute.name: row
@@ -28,6 +29,8 @@ _INPUTS = {
 }
 _SWITCHABLE = ("load", "sgen", "gen")
 _INJECTIONS_NAMED = 5
+_ABSURD_LOADING_PERCENT = 500
+_UNITS = "Powers are in MW: check that none was given in kW."
 
 
 class ConvergenceError(InputError):
@@ -96,8 +99,11 @@ class GridSimulator(BaseSimulator):
                 f"{self.sid}: the power flow does not converge at {self.clock.label(step)} "
                 f"(step {step}). The largest injections, with consumption positive: "
                 f"{self._largest(background, demand)}. "
-                "Make the resources or the background smaller, or move them to stronger buses."
+                f"{_UNITS} Or make the resources or the background smaller, or move them to "
+                "stronger buses."
             )
+        if step == 0:
+            self._warn_if_absurd()
 
     def get_net(self) -> Net:
         """The network. Changes to its values count until the run begins."""
@@ -111,6 +117,19 @@ class GridSimulator(BaseSimulator):
 
     def enable_elements(self, elements: list[str]) -> None:
         self._switch(elements, True)
+
+    def _warn_if_absurd(self) -> None:
+        loadings = [
+            (loading, eid)
+            for group in self.entities.values()
+            if entities.LOADING in group.model.attributes
+            for eid, loading in zip(group.eids, group.outputs[entities.LOADING.name], strict=True)
+        ]
+        loading, eid = max(loadings, default=(0, ""))
+        if loading > _ABSURD_LOADING_PERCENT:
+            warnings.warn(
+                f"{self.sid}: {eid} is loaded to {loading:.0f} % in step 0. {_UNITS}", stacklevel=1
+            )
 
     def _switch(self, eids: list[str], on: bool) -> None:
         tables = {

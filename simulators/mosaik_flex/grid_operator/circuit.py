@@ -1,41 +1,41 @@
 """The operator's picture of the network: flows from voltages, and how demand moves both."""
 
-import math
+import warnings
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.grid_operator.kernels.bottlenecks import Effects, Ends
 from mosaik_flex.grid_operator.kernels.flow import Anchor, Phasors, Sparse
-from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, rated_mva
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.case import Case
+from mosaik_flex.network.elements import LINES, TRANSFORMERS, TRANSFORMERS_3W, Net, rated_by_power
 
 _SOLVED_AT_ONCE = 256
 
 
 class Circuit:
-    """A node is a set of supplied buses that closed switches join, and has one measured voltage.
+    """Each node of the `Case` that holds a bus has one measured voltage.
 
-    pandapower adds hidden nodes behind open switches and at star points. Nothing is connected
-    there, so their voltages follow from the others.
+    Nothing is connected to the hidden nodes, so their voltages follow from the others.
     """
 
     def __init__(self, net: Net) -> None:
-        import pandapower
+        from pandapower.pypower.idx_bus import BUS_TYPE, PQ, REF
         from scipy import sparse
 
-        # Only the matrices are wanted. Any mismatch passes, so a heavy base case cannot fail.
-        pandapower.runpp(net, algorithm="nr", init="flat", tolerance_mva=math.inf, numba=False)
-        case = net._ppc["internal"]
-        self._admittance = sparse.csr_array(case["Ybus"]) * case["baseMVA"]
-        count = len(case["bus"])
-        self._free_angle = np.union1d(case["pv"], case["pq"])
-        self._free_magnitude = case["pq"]
+        if net.user_pf_options.get("tdpf"):
+            warnings.warn(
+                "The operator takes no account of the option tdpf, and misjudges the current in "
+                "a line that has warmed up. Use consider_line_temperature instead.",
+                stacklevel=1,
+            )
+        case = Case(net)
+        self._admittance = case.admittance
+        self._free_angle = np.flatnonzero(case.bus[:, BUS_TYPE] != REF)
+        self._free_magnitude = np.flatnonzero(case.bus[:, BUS_TYPE] == PQ)
 
-        rows = net._pd2ppc_lookups["bus"][net.bus.index]
-        live = (rows >= 0) & (rows < count) & net.bus.in_service.to_numpy(bool)
+        rows, live = case.node, case.node >= 0
         self._measured, first, nodes = np.unique(rows[live], return_index=True, return_inverse=True)
         self.node_of: dict[int, int] = dict(
             zip(net.bus.index[live].tolist(), nodes.tolist(), strict=True)
@@ -43,16 +43,16 @@ class Circuit:
         """For the index of each supplied bus."""
         self.meters: list[int] = net.bus.index[live][first].tolist()
         """For each node, the bus whose voltage counts."""
-        self._spread = self._spreading(count)
+        self._spread = self._spreading(len(case.bus))
 
-        end, rating = _rated_ends(net, case["branch_is"])
-        row = case["branch"][:, :2].T.ravel().real.astype(np.int64)[end]
+        end, rating, by_current = _rated_ends(case)
+        row = case.end_node[end]
         visible = np.isin(row, self._measured)
-        currents = sparse.csr_array(sparse.vstack([case["Yf"], case["Yt"]]))[end[visible]]
-        self._currents = sparse.csr_array(currents @ self._spread) * case["baseMVA"]
+        self._currents = sparse.csr_array(case.currents[end[visible]] @ self._spread)
         self.ends = Ends(
             np.searchsorted(self._measured, row[visible]),
             rating[visible],
+            by_current[visible],
             self._currents.indptr.astype(np.int64),
             self._currents.indices.astype(np.int64),
             self._currents.data.astype(np.complex128),
@@ -158,18 +158,12 @@ def _compressed(matrix: Any) -> Sparse:
     return Sparse(rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
 
 
-def _rated_ends(net: Net, in_use: NDArray[np.bool_]) -> tuple[Ints, Floats]:
-    """The branch ends that have a rating, numbered from ends first, then to ends."""
-    position = np.cumsum(in_use) - 1
-    ends, ratings = [np.empty(0, np.int64)], [np.empty(0)]
+def _rated_ends(case: Case) -> tuple[Ints, Floats, Floats]:
+    """The branch ends in use that have a rating, that rating, and whether it is a current."""
+    found = [np.empty((3, 0))]
     for branches in (LINES, TRANSFORMERS, TRANSFORMERS_3W):
-        size = len(net[branches.table])
-        for number, side in enumerate(branches.sides if size else ()):
-            first = net._pd2ppc_lookups["branch"][branches.table][0]
-            # A three-winding transformer is three blocks of branches: to its star point, and on.
-            rows = first + np.arange(size) + (number * size if branches is TRANSFORMERS_3W else 0)
-            rating = rated_mva(net, branches, side)
-            keep = in_use[rows] & np.isfinite(rating)
-            ends.append(position[rows[keep]] + (in_use.sum() if number else 0))
-            ratings.append(rating[keep])
-    return np.concatenate(ends), np.concatenate(ratings)
+        for end, rating in case.sides(branches):
+            by_current = np.full(len(end), not rated_by_power(case.net, branches))
+            found.append(np.array([end, rating, by_current])[:, (end >= 0) & np.isfinite(rating)])
+    ends, ratings, by_current = np.hstack(found)
+    return ends.astype(np.int64), ratings, by_current

@@ -6,8 +6,8 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.core.profile import Profile
+from mosaik_flex.network.elements import Net
 from mosaik_flex.network.simbench import Shapes
-from mosaik_flex.network.source import Net
 
 TABLES = ("load", "storage", "sgen", "gen")
 """Those that consume come first."""

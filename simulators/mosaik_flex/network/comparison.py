@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.elements import Net
 
 _TABLES = ("bus", "line", "trafo", "trafo3w", "impedance", "switch")
 _TOLERANCE = 0.02
@@ -31,12 +31,15 @@ def contradicted_line(
     """Name a line that would have another loading between those bus voltages, if there is one."""
     opened = set(net.switch.element[(net.switch.et == "l") & ~net.switch.closed])
     nominal_kv = net.bus.vn_kv.to_dict()
+    warm = net.user_pf_options.get("consider_line_temperature")
     for line in net.line[net.line.in_service].itertuples():
         ends, told = (line.from_bus, line.to_bus), loading_percent.get(line.Index)
         if told is None or line.Index in opened or not all(bus in voltage_pu for bus in ends):
             continue
         first, second = (voltage_pu[bus] * nominal_kv[bus] / math.sqrt(3) for bus in ends)
-        series = complex(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km
+        warming = line.temperature_degree_celsius - 20 if warm else 0.0
+        resistance = line.r_ohm_per_km * (1 + np.nan_to_num(getattr(line, "alpha", 4e-3)) * warming)
+        series = complex(resistance, line.x_ohm_per_km) * line.length_km
         susceptance = 2 * math.pi * net.f_hz * line.c_nf_per_km * 1e-9
         shunt = complex(line.g_us_per_km * 1e-6, susceptance) * line.length_km / 2
         through = (first - second) / series

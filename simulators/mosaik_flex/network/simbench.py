@@ -9,7 +9,7 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.elements import Net
 
 _YEAR = 2016
 _FIRST = datetime(2015, 12, 31, 23, tzinfo=UTC).timestamp()

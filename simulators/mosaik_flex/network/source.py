@@ -2,7 +2,6 @@
 
 import copy
 import random
-from functools import lru_cache
 from inspect import isfunction
 from pathlib import Path
 from typing import Any, Self
@@ -12,10 +11,12 @@ from pydantic import Field, model_validator
 from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.network.caching import cache_pandapower
+from mosaik_flex.network.elements import Net
 from mosaik_flex.network.faults import find_faults
+from mosaik_flex.series.decoding.files import identify
 
-Net = Any
-"""A `pandapowerNet`. pandapower takes seconds to import, so functions import it when called."""
+_last: dict[str, Net] = {}
+"""The network built last. A study's grid, operator and variants all ask for the same one."""
 
 
 class NetworkSource(Parameters):
@@ -25,7 +26,9 @@ class NetworkSource(Parameters):
     """A file from `pandapower.to_json`. Only its tables and plain values are read, so it cannot run
     code."""
     xlsx: Path | None = None
-    """A file from `pandapower.to_excel`. pandapower reads it, so use only files that you trust."""
+    """A file from `pandapower.to_excel`. It cannot run code either."""
+    matpower: Path | None = None
+    """A MATPOWER case, as `.m` or `.mat`. Only its numbers and names are read."""
     simbench: str | None = None
     """A SimBench code."""
     network_function: str | None = None
@@ -40,40 +43,58 @@ class NetworkSource(Parameters):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        sources = (self.net, self.json_file, self.xlsx, self.simbench, self.network_function)
+        files = (self.json_file, self.xlsx, self.matpower)
+        sources = (self.net, *files, self.simbench, self.network_function)
         if sum(source is not None for source in sources) != 1:
-            raise ValueError("give exactly one of net, json, xlsx, simbench and network_function.")
+            raise ValueError(
+                "give exactly one of net, json, xlsx, matpower, simbench and network_function."
+            )
         if self.params and self.network_function is None:
             raise ValueError("params are the arguments of a network_function. Name it too.")
         return self
 
     def load(self) -> Net:
         """The network, as a copy that the caller may change."""
+        if self.net is not None:
+            return self._checked()
+        key = repr((self._file and identify(self._file), self.model_dump(include=_OWN)))
+        if (net := _last.get(key)) is None:
+            _last.clear()
+            net = _last[key] = self._checked()
+        return copy.deepcopy(net)
+
+    @property
+    def _file(self) -> Path | None:
+        return self.json_file or self.xlsx or self.matpower
+
+    def _checked(self) -> Net:
         net = self._read()
-        if faults := list(find_faults(net)):
-            place = self.json_file or self.xlsx or "network"
-            raise InputError("\n".join(f"{place}: {fault}" for fault in faults))
+        if faults := find_faults(net):
+            raise InputError("\n".join(f"{self._file or 'network'}: {fault}" for fault in faults))
         return net
 
     def _read(self) -> Net:
         import pandapower
 
+        from mosaik_flex.network import files, matpower
+
         cache_pandapower()
         if self.json_file is not None:
-            from mosaik_flex.network.json_file import read_network
-
-            return read_network(self.json_file)
+            return files.read_json_network(self.json_file)
         if self.xlsx is not None:
-            if not self.xlsx.is_file():
-                raise InputError(f"{self.xlsx}: no such file. Check the path.")
-            return pandapower.from_excel(str(self.xlsx))
+            return files.read_excel_network(self.xlsx)
+        if self.matpower is not None:
+            return matpower.read_case(self.matpower)
         if self.simbench is not None:
-            return copy.deepcopy(_simbench(self.simbench))
+            return _simbench(self.simbench)
         if self.network_function is not None:
             return _call(self.network_function, self.params)
         if not isinstance(self.net, pandapower.pandapowerNet):
             raise InputError(f"net: is a {type(self.net).__name__}. Give a pandapowerNet.")
         return copy.deepcopy(self.net)
+
+
+_OWN = set(NetworkSource.model_fields)
 
 
 def _call(name: str, arguments: dict[str, Any]) -> Net:
@@ -103,7 +124,6 @@ def _call(name: str, arguments: dict[str, Any]) -> Net:
     return net
 
 
-@lru_cache(maxsize=1)
 def _simbench(code: str) -> Net:
     try:
         import simbench

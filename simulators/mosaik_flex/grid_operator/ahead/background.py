@@ -10,7 +10,7 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.grid_operator.circuit import Circuit
 from mosaik_flex.grid_operator.kernels.flow import Phasors
 from mosaik_flex.network.background import Background
-from mosaik_flex.network.source import Net
+from mosaik_flex.network.elements import Net
 
 ERROR_TIME_H = 4.0
 """The time constant with which a forecast error loses its memory."""

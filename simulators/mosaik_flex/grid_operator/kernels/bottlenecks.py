@@ -25,6 +25,8 @@ class Ends(NamedTuple):
 
     node: Ints
     rating_mva: Floats
+    by_current: Floats
+    """1 where the rating is a current, so that the allowed power follows the voltage, or else 0."""
     row_start: Ints
     other_node: Ints
     admittance: NDArray[np.complex128]
@@ -151,8 +153,9 @@ def find_bottlenecks(
 
     for end in range(count):
         node, active, reactive = ends.node[end], nodes + end, nodes + count + end
-        mva_per_pu = bounds.loading * ends.rating_mva[end]
-        allowed_mva = mva_per_pu * (outlook.low[node] + wished[node])
+        rated_mva = bounds.loading * ends.rating_mva[end]
+        mva_per_pu = rated_mva * ends.by_current[end]
+        allowed_mva = rated_mva + mva_per_pu * (outlook.low[node] + wished[node] - 1)
         # The rating is a circle in P and Q, and the resources move the flow along a line. Each of
         # its two crossings gets the circle's tangent as a row.
         along = 0j
@@ -166,7 +169,7 @@ def find_bottlenecks(
         along /= abs(along)
         flow = complex(outlook.last[active], outlook.last[reactive])
         flow += complex(wished[active], wished[reactive])
-        aside = (flow / along).imag / (mva_per_pu * outlook.last[node])
+        aside = (flow / along).imag / (rated_mva + mva_per_pu * (outlook.last[node] - 1))
         aside = min(max(aside, -MOST_ASIDE), MOST_ASIDE)
         for sign in (-1.0, 1.0):
             crossing = along * complex(sign * math.sqrt(1 - aside * aside), aside)

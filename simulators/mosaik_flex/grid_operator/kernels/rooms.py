@@ -62,7 +62,7 @@ def find_weights(
                 _, cosine, sine = _crossing(ends, bounds, states[place], end)
                 weight = cosine * weight + sine * effect_on(effects, places, item + count, resource)
                 sag = bounds.loading * effect_on(effects, places, ends.node[end], resource)
-                weights[place, resource] = weight / rating - sag
+                weights[place, resource] = weight / rating - sag * ends.by_current[end]
             else:
                 weights[place, resource] = 0.0
 
@@ -70,7 +70,8 @@ def find_weights(
 @kernel
 def _crossing(ends: Ends, bounds: Bounds, state: Floats, end: int) -> tuple[float, float, float]:
     """The allowed apparent power, and the angle at which more active power would reach it."""
-    allowed_mva = bounds.loading * ends.rating_mva[end] * max(state[ends.node[end]], 0.1)
+    pu = max(state[ends.node[end]], 0.1) if ends.by_current[end] else 1.0
+    allowed_mva = bounds.loading * ends.rating_mva[end] * pu
     sine = state[len(state) - len(ends.node) + end] / allowed_mva
     sine = min(max(sine, -MOST_ASIDE), MOST_ASIDE)
     return allowed_mva, math.sqrt(1 - sine * sine), sine
