@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mosaik_flex import InputError
+from mosaik_flex.base.threads import on_all_cores
 from mosaik_flex.load_shift import plan, plan_many
-from mosaik_flex.load_shift.batch import on_all_cores
 from tests.load_shift.reference import BASE
 
 

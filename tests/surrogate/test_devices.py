@@ -65,7 +65,7 @@ def test_users_figures_change_the_devices():
 
 def test_the_range_of_heat_demand_follows_the_plant_unless_it_is_given():
     for chp, most in (({"thermal_kw": 4}, 6), ({"thermal_kw": 4, "max_heat_demand_kw": 2}, 2)):
-        assert Devices(Description.parse({"chp": chp})).demand.high == most
+        assert Devices(Description.parse({"chp": chp})).inputs[0].high == most
 
 
 @pytest.mark.parametrize(

@@ -80,8 +80,9 @@ def test_profiles_from_one_state_spread_as_uniform_choice_does():
 def test_the_own_evaluation_agrees_with_the_replay():
     name = "chp_hwt"
     model, (states, demand) = load(name), days(name, 400, seed=9)
+    inputs = {"heat_demand_kw": demand}
     options = {"seed": 1, "buffer": 0.02, "step_back": False}
-    found = evaluate(model, Devices(CONFIGURATIONS[name]), states, demand, **options)
+    found = evaluate(model, Devices(CONFIGURATIONS[name]), states, inputs, **options)
     actions = model.generate(states, demand, **options).actions
     verdict = replay.replay(name, states, demand, actions, model, 0.02)
     assert found.feasible == verdict.feasible.mean() < 1
@@ -91,7 +92,7 @@ def test_the_own_evaluation_agrees_with_the_replay():
 
     # This tank loses more than the model learned.
     leaky = Description.parse({"chp": {"base_loss_w": 15}})
-    found = evaluate(model, Devices(leaky), states, demand, seed=1)
+    found = evaluate(model, Devices(leaky), states, inputs, seed=1)
     assert found.feasible < found.relaxed
     assert found.false_positives > 0.001
 

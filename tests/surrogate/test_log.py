@@ -30,7 +30,7 @@ def test_mappings_and_ranges_come_from_the_log(tmp_path):
         ("age", "counter", 0, 9),
     ]
     assert log.step_s == 3600
-    assert log.demand is None
+    assert log.inputs == ()
     assert log.power_kw.tolist() == [0, 0.75, 1.5, 2.25, 3]
     assert (log.feasible == [True, False, True, True, True]).all()
     assert (log.steps.after == log.states[1:]).all()

@@ -51,8 +51,8 @@ def test_a_model_is_not_overwritten_unasked(tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(tmp_path):
-    with pytest.raises(InputError, match=r"changed.npz: has format version 2.*Upgrade"):
-        load(rewritten(tmp_path, lambda header: header.update(version=2, mappings=None)))
+    with pytest.raises(InputError, match=r"changed.npz: has format version 3.*Upgrade"):
+        load(rewritten(tmp_path, lambda header: header.update(version=3, mappings=None)))
 
 
 @pytest.mark.parametrize(

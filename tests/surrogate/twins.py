@@ -45,7 +45,7 @@ class Twin:
         return 1 / (1 + np.exp(-np.maximum(np.concatenate(logits), -40)))
 
     def estimate(self, state, action, demand_kw):
-        demand = self.mappings.demand
+        demand = next(iter(self.mappings.inputs), None)
         scaled = 2 * (demand_kw - demand.low) / (demand.high - demand.low) - 1 if demand else -1
         features = np.float32([*self.features(state), scaled, *self.arrays.action_features[action]])
         changes = iter(forward(self.arrays.estimator, features))

@@ -23,7 +23,9 @@ _READER_OPTIONS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
-        "devices", nargs="?", help="bess, chp_hwt, bess_chp_hwt, or a TOML or JSON description"
+        "devices",
+        nargs="?",
+        help="bess, chp_hwt, bess_chp_hwt, heat_pump, or a TOML or JSON description",
     )
     source.add_argument(
         "--log", type=Path, help="a table of states, feasible actions and actions taken"
@@ -61,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
 
     from mosaik_flex.surrogate.arguments import whole
     from mosaik_flex.surrogate.description import find_description
-    from mosaik_flex.surrogate.devices import Devices
+    from mosaik_flex.surrogate.devices import described
     from mosaik_flex.surrogate.storage import check_target
     from mosaik_flex.surrogate.training.learning import learn
     from mosaik_flex.surrogate.training.log import read_log, split_log
@@ -86,9 +88,12 @@ def execute(args: argparse.Namespace) -> int:
     if args.log:
         samples, unseen = split_log(read_log(args.log, **reading))
     else:
-        devices = Devices(find_description(args.devices))
+        description = find_description(args.devices)
+        devices = described(description)
         samples = draw_samples(devices, args.samples, rng)
-    model = learn(samples, args.width, args.rounds, rng, progress=not args.quiet)
+    model = learn(
+        samples, args.width, args.rounds, rng, not args.quiet, None if args.log else description
+    )
     model.save(args.out, overwrite=args.overwrite)
 
     print(f"Wrote {args.out} ({args.out.stat().st_size / 1024:.0f} KiB), trained on")

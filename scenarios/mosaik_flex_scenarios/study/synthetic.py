@@ -18,7 +18,7 @@ _EXTRA_DAYS = 3
 
 
 class Synthetic(Parameters):
-    synthetic: Literal["prices", "load", "solar", "heat", "residual_load"]
+    synthetic: Literal["prices", "load", "solar", "heat", "temperature", "residual_load"]
     scale: float = 1.0
     offset: float = 0.0
 
@@ -114,6 +114,12 @@ def _heat(c: _Calendar) -> Floats:
     return (0.25 + 0.75 * c.winter) * daily * (1 + 0.05 * c.noise)
 
 
+def _temperature(c: _Calendar) -> Floats:
+    """Outdoors, in degrees Celsius. Calm days are colder in winter, and warmer in summer."""
+    weather = (0.5 - c.wind) * (6 - 18 * c.winter)
+    return 19 - 18 * c.winter + weather + (5 - 3 * c.winter) * np.cos(np.pi * (c.hour - 15) / 12)
+
+
 def _residual_load(c: _Calendar) -> Floats:
     return _load(c) - 0.45 * _solar(c) - 0.25 * c.wind
 
@@ -128,5 +134,6 @@ _SHAPES: dict[str, Callable[[_Calendar], Floats]] = {
     "load": _load,
     "solar": _solar,
     "heat": _heat,
+    "temperature": _temperature,
     "residual_load": _residual_load,
 }

@@ -1,14 +1,13 @@
 """Many portfolios that plan and step together."""
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from collections.abc import Sequence
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
+from mosaik_flex.base.threads import on_all_cores
 from mosaik_flex.core.envelope import Envelopes
 from mosaik_flex.load_shift.kernels.layout import NO_FORECAST, STATE, Prices
 from mosaik_flex.load_shift.kernels.planner import make_plans
@@ -20,17 +19,6 @@ from mosaik_flex.load_shift.portfolio import Portfolio
 
 _WORTH_THREADS = 5e6
 """Transitions. Less work than this is done before the threads have started."""
-
-T = TypeVar("T")
-R = TypeVar("R")
-
-
-def on_all_cores(work: Callable[[T], R], jobs: Iterable[T]) -> list[R]:
-    """On as many threads as numba may use. The kernels release the interpreter's lock."""
-    if numba.get_num_threads() == 1:
-        return [work(job) for job in jobs]
-    with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-        return list(pool.map(work, jobs))
 
 
 class Batch:

@@ -13,8 +13,9 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.reference import takes
+from mosaik_flex.base.threads import on_all_cores
 from mosaik_flex.core.forecast import guard_multiplier
-from mosaik_flex.load_shift.batch import Batch, on_all_cores
+from mosaik_flex.load_shift.batch import Batch
 from mosaik_flex.load_shift.dispatch import check_dispatch
 from mosaik_flex.load_shift.parameters import PortfolioParameters
 from mosaik_flex.load_shift.portfolio import Portfolio

@@ -9,7 +9,7 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError, suggest
-from mosaik_flex.surrogate.mappings import Mappings
+from mosaik_flex.surrogate.mappings import HEAT_DEMAND, Mappings
 
 
 def numbers(values: Any, name: str) -> Floats:
@@ -56,17 +56,42 @@ def checked_states(mappings: Mappings, states: Any, name: str = "states") -> Flo
     return np.require(table, requirements=["C", "W"])
 
 
-def checked_demand(mappings: Mappings, heat_demand_kw: Any) -> Floats:
-    """The heat demand as a table. A model without a heat demand takes only its shape."""
-    if heat_demand_kw is None and mappings.demand:
-        raise InputError("heat_demand_kw: is missing. Give a number, or one for each step.")
-    table = numbers(0.0 if heat_demand_kw is None else heat_demand_kw, "heat_demand_kw")
-    if mappings.demand:
-        mappings.demand.check(table[0] if len(table) == 1 else table, "heat_demand_kw")
-    return table
+def checked_inputs(mappings: Mappings, heat_demand_kw: Any, inputs: Any) -> dict[str, Floats]:
+    """Each input as a table. A model without a heat demand takes only that one's shape."""
+    given = named_inputs(mappings, heat_demand_kw, inputs)
+    tables = {name: numbers(values, name) for name, values in given.items()}
+    for element in mappings.inputs:
+        if (table := tables.get(element.name)) is None:
+            raise InputError(
+                f"{element.name}: is missing. Give a number, or one for each step, "
+                f"as inputs={{{element.name!r}: ...}}."
+            )
+        element.check(table[0] if len(table) == 1 else table, element.name)
+    return tables
 
 
-def common_size(what: str, **sizes: int | None) -> int | None:
+def named_inputs(mappings: Mappings, heat_demand_kw: Any, inputs: Any) -> dict[str, Any]:
+    """Both ways of giving inputs, as one dict."""
+    names = [element.name for element in mappings.inputs]
+    if not isinstance(inputs, Mapping | None):
+        raise InputError(f"inputs: is {inputs!r:.60}. Give a dict with the keys {names}.")
+    given = dict(inputs or {})
+    for name in given:
+        if name not in names:
+            hint = suggest(name, names) if names else "It has none, so leave them out."
+            raise InputError(f"inputs: the model has no input {name!r}. {hint}")
+    if heat_demand_kw is None:
+        return given
+    if HEAT_DEMAND in given:
+        raise InputError(f"{HEAT_DEMAND}: is also among the inputs. Give it once.")
+    if names and HEAT_DEMAND not in names:
+        raise InputError(
+            f"{HEAT_DEMAND}: the model has no such input. Give inputs with the keys {names}."
+        )
+    return given | {HEAT_DEMAND: heat_demand_kw}
+
+
+def common_size(what: str, sizes: Mapping[str, int | None]) -> int | None:
     """The size on which all agree that state one."""
     stated = {name: size for name, size in sizes.items() if size is not None}
     if len(set(stated.values())) > 1:

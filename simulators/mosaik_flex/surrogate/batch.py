@@ -1,190 +1,158 @@
 """Buildings that share a model: the surrogate plans for them, and their true devices deliver."""
 
-from dataclasses import dataclass
+import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.core.flexible import Delivery, Signals
-from mosaik_flex.core.forecast import Forecast
-from mosaik_flex.core.profile import Profile
-from mosaik_flex.surrogate.arguments import cut_of
-from mosaik_flex.surrogate.description import Description
-from mosaik_flex.surrogate.devices import Devices
-from mosaik_flex.surrogate.kernels import beam, dispatch, networks
-from mosaik_flex.surrogate.kernels.beam import Costs
-from mosaik_flex.surrogate.kernels.generation import Task
+from mosaik_flex.core.offers import Offers
+from mosaik_flex.surrogate.bands import bands
+from mosaik_flex.surrogate.devices import Devices, HeatedHouse
+from mosaik_flex.surrogate.kernels import dispatch, networks
 from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
-
-_CUT = cut_of(THRESHOLD)
+from mosaik_flex.surrogate.outlook import Building, Outlook
+from mosaik_flex.surrogate.plans import Plans
+from mosaik_flex.surrogate.protocol import Device
 
 
 class BatchKey(NamedTuple):
     """What buildings must share to run as one batch."""
 
     model: Surrogate
-    devices: Description | None
+    devices: Device | None
     horizon_steps: int
     replan_steps: int
-    beam_width: int
-
-
-@dataclass(frozen=True)
-class Building:
-    state: Floats
-    scale: float
-    heat_demand_kw: Profile
-    baseline_mw: Profile
-    price_eur_per_mwh: Profile | None
-    target_mw: Profile | None
+    beam_width: int | None
 
 
 class _SurrogateDevice:
-    """The surrogate in the place of devices that only a log describes."""
+    """The surrogate in the place of devices of which the building has no equations."""
 
     def __init__(self, model: Surrogate) -> None:
-        self.power_kw = model.power_kw
-        self.stores: dict[str, int] = {}
-        self.step = model.estimate
-        self._model = model
+        self.power_kw, self._arrays = model.power_kw, model._arrays
 
     def feasible(self, states: Floats) -> Flags:
-        return self._model.rate(states) >= THRESHOLD
+        ratings = np.empty((len(states), len(self.power_kw)), np.float32)
+        networks.rate_all(self._arrays, states, 0.0, ratings)
+        return ratings >= THRESHOLD
 
-
-class _ProfileColumn:
-    """One profile of each building. Buildings that were created together share theirs."""
-
-    def __init__(self, profiles: list[Profile]) -> None:
-        self._values = np.array([profile.at(0) for profile in profiles])
-        rows: dict[int, list[int]] = {}
-        for row, profile in enumerate(profiles):
-            if not profile.constant:
-                rows.setdefault(id(profile), []).append(row)
-        self._varying = [(profiles[shared[0]], np.array(shared)) for shared in rows.values()]
-
-    def at(self, step: int) -> Floats:
-        values = self._values.copy()
-        for profile, rows in self._varying:
-            values[rows] = profile.at(step)
-        return values
+    def step(self, states: Floats, actions: Ints, inputs: Floats) -> Floats:
+        after = states.copy()
+        networks.estimate_all(self._arrays, after, actions, inputs)
+        return after
 
 
 class BuildingBatch:
-    def __init__(self, key: BatchKey, buildings: list[Building]) -> None:
-        self.key, self.buildings = key, buildings
-        self.devices = Devices(key.devices) if key.devices else _SurrogateDevice(key.model)
+    def __init__(self, key: BatchKey, buildings: list[Building], run_steps: int) -> None:
+        self.model, self._arrays, self._stores = key.model, key.model._arrays, key.model._stores
+        self._devices = key.devices or _SurrogateDevice(key.model)
         self.states = np.array([building.state for building in buildings])
         count = len(buildings)
         self.actions: Ints = np.zeros(count, np.int64)
-        self.plans_made = np.zeros(count, np.int64)
-        self.unmet_heat_mwh, self.dumped_heat_mwh = np.zeros((2, count))
-        self._arrays = key.model._arrays
-        self._rows = np.arange(count)
-        self._mw_per_kw = np.array([building.scale for building in buildings]) / 1000
-        self._demand = _ProfileColumn([building.heat_demand_kw for building in buildings])
-        self._baseline = _ProfileColumn([building.baseline_mw for building in buildings])
-        self._plan = np.zeros((count, key.horizon_steps), np.int64)
-        self._plan_start, self._due = np.zeros((2, count), np.int64)
-        self._had_forecast = np.zeros(count, np.bool_)
-        self._ratings = np.empty((count, len(self._arrays.power_kw)), np.float32)
-        self._feasible = self.devices.feasible(self.states)
+        self.figures: dict[str, Floats] = defaultdict(lambda: np.zeros(count))
+        self.needed_mw: Floats = np.full(count, math.nan)
+        self._scale = np.array([building.scale for building in buildings])
+        self._mw_per_kw, self._step_h = self._scale / 1000, key.model.step_s / 3600
+        self.outlook = Outlook(buildings, run_steps)
+        self.plans = Plans(key.model, self.outlook, self._mw_per_kw, *key[2:])
+        self._feasible = self._devices.feasible(self.states)
+        self._span_kw, self._dutiful_kw = np.full((2, 2, count), math.nan)
 
     def deliver(self, step: int, signals: Signals) -> Delivery:
+        """After `outlook` has received the step."""
+        plans, mw_per_kw, model_kw = self.plans, self._mw_per_kw, self._arrays.power_kw
+        true_kw = self._devices.power_kw
         if step == 0:
-            self._replan(self._rows, step, 0, signals)
-        mw_per_kw, true_kw, model_kw = self._mw_per_kw, self.devices.power_kw, self._arrays.power_kw
-        baseline, planned = self._baseline.at(step), self._planned(step)
-        planned_mw = model_kw[planned] * mw_per_kw
+            plans.renew(
+                np.arange(len(mw_per_kw)), 0, self._seen(), signals.multiplier, signals.ahead
+            )
+            self._find_dutiful(0, self._seen())
+        (baseline, ahead), planned = self.outlook.baseline_mw(0, 2).T, plans.actions(1)[:, 0]
+        planned_kw = model_kw[planned]
+        lowest, highest = self._dutiful_kw
+        award_kw = np.where(np.isnan(signals.award_mw), planned_kw, signals.award_mw / mw_per_kw)
+        if self._stores.bounded.any():
+            award_kw = award_kw.clip(np.fmin(lowest, planned_kw), np.fmax(highest, planned_kw))
         self.actions = planned.copy()
-        dispatch.pick(
-            self._feasible,
-            true_kw,
-            np.where(np.isnan(signals.award_mw), planned_mw, signals.award_mw) / mw_per_kw,
-            (signals.floor_mw - baseline) / mw_per_kw,
-            (signals.limit_mw - baseline) / mw_per_kw,
-            self.actions,
+        floor_kw, limit_kw = (
+            (x - baseline) / mw_per_kw for x in (signals.floor_mw, signals.limit_mw)
         )
-        self._carry_out(step)
+        dispatch.pick(self._feasible, true_kw, award_kw, floor_kw, limit_kw, self.actions)
+        power_mw = baseline + true_kw[self.actions] * mw_per_kw
+        self._carry_out(power_mw)
 
-        stale = self._stale(step + 1, planned, signals.forecast)
-        if stale.any():
-            self._replan(np.flatnonzero(stale), step, 1, signals)
-        coming, ahead = self._planned(step + 1), self._baseline.at(step + 1)
-        lowest, highest = np.empty((2, len(coming)))
-        dispatch.span(self._feasible, true_kw, coming, lowest, highest)
+        plans.advance()
+        seen = self._seen()
+        stale = plans.stale(seen, signals.ahead) | (self.actions != planned)
+        if (stale := stale | self._find_dutiful(1, seen)).any():
+            plans.renew(np.flatnonzero(stale), 1, seen, signals.multiplier, signals.ahead)
+        coming = plans.actions(1)[:, 0]
+        dispatch.span(self._feasible, true_kw, coming, *self._span_kw)
+        self.needed_mw = ahead + self._dutiful_kw[0] * mw_per_kw
         return Delivery(
-            power_mw=baseline + true_kw[self.actions] * mw_per_kw,
+            power_mw=power_mw,
             baseline_mw=baseline,
-            planned_mw=planned_mw,
-            min_mw=ahead + lowest * mw_per_kw,
-            max_mw=ahead + highest * mw_per_kw,
+            planned_mw=planned_kw * mw_per_kw,
+            min_mw=ahead + self._span_kw[0] * mw_per_kw,
+            max_mw=ahead + self._span_kw[1] * mw_per_kw,
             bid_mw=model_kw[coming] * mw_per_kw,
         )
 
-    def _planned(self, step: int) -> Ints:
-        return self._plan[self._rows, (step - self._plan_start) % self.key.horizon_steps]
+    def offer(self, count: int) -> Offers:
+        outlook, tariff = self.outlook, self.outlook.tariff(1, count)
+        # An operator knows one price. Whoever pays two is better kept near to its plan.
+        priced = (tariff.known > 0) & ~outlook.has_target & (tariff.buy == tariff.sell).all(axis=1)
+        parts = bands(
+            self.model,
+            self._seen(),
+            self.plans.actions(count),
+            outlook.inputs(1, count),
+            (self._span_kw[0], self._span_kw[1], self._dutiful_kw[0]),
+            self._mw_per_kw,
+            tariff.value * priced,
+        )
+        price = np.where(priced[:, None], tariff.buy, math.nan)
+        return Offers(outlook.baseline_mw(1, count), price, np.full(price.shape, math.inf), parts)
 
-    def _carry_out(self, step: int) -> None:
-        self.states = self.devices.step(self.states, self.actions, self._demand.at(step))
-        for name, index in self.devices.stores.items():
-            level = self.states[:, index]
-            kept = np.minimum(np.maximum(level, 0), 1)
-            if name == "tank" and self.key.devices and (chp := self.key.devices.chp):
-                excess_mwh = (level - kept) * chp.tank_kwh * self._mw_per_kw
-                self.dumped_heat_mwh += np.maximum(excess_mwh, 0)
-                self.unmet_heat_mwh -= np.minimum(excess_mwh, 0)
-            level[:] = kept
-        self._feasible = self.devices.feasible(self.states)
+    def _seen(self) -> Floats:
+        """The true states as the networks can see them."""
+        elements = self._arrays.elements
+        return np.minimum(np.maximum(self.states, elements["low"]), elements["high"])
 
-    def _stale(self, step: int, planned: Ints, forecasts: list[Forecast | None]) -> Flags:
-        """Whose plan is due, was not followed, or does not fit the state that was fed back."""
-        networks.rate_all(self._arrays, self.states, 0.0, self._ratings)
-        doubtful = self._ratings[self._rows, self._planned(step)] < THRESHOLD
-        informed = np.array([forecast is not None for forecast in forecasts]) & ~self._had_forecast
-        return (self._due <= step) | (self.actions != planned) | doubtful | informed
+    def _carry_out(self, power_mw: Floats) -> None:
+        outlook, figures = self.outlook, self.figures
+        self.states = self._devices.step(self.states, self.actions, outlook.inputs(0, 1)[:, 0])
+        if isinstance(self._devices, Devices | HeatedHouse):
+            for name, values in self._devices.settle(self.states, self._scale).items():
+                figures[name] += values
+        self._feasible = self._devices.feasible(self.states)
+        if self._stores.bounded.any():
+            elements = self._arrays.elements
+            outside = (self.states < elements["least"]) | (self.states > elements["most"])
+            figures["outside_bounds_h"] += (outside & elements["bounded"]).any(
+                axis=1
+            ) * self._step_h
+        buy, sell = outlook.meter_prices(outlook.prices(0, 1)[0], 0)
+        figures["bill_eur"] += (
+            np.where(power_mw > 0, buy[:, 0], sell[:, 0]) * power_mw * self._step_h
+        )
 
-    def _replan(self, rows: Ints, step: int, lead: int, signals: Signals) -> None:
-        """Plan from `lead` steps after this one."""
-        horizon, first = self.key.horizon_steps, step + lead
-        demand, linear, quadratic = np.zeros((3, len(rows), horizon))
-        for place, row in enumerate(rows.tolist()):
-            building, forecast = self.buildings[row], signals.forecast[row]
-            demand[place] = building.heat_demand_kw.padded(first, horizon)
-            cost, curvature = self._costs(building, forecast, signals.multiplier[row], first, lead)
-            linear[place, : len(cost)], quadratic[place, : len(cost)] = cost, curvature
-            # The end of a plan empties the stores, so it is never carried out.
-            self._due[row] = first + max(1, min(self.key.replan_steps, len(cost) // 2))
-            self._had_forecast[row] = forecast is not None
-        plans, dead_end = np.empty((len(rows), horizon), np.int64), np.zeros(len(rows), np.bool_)
-        task, costs = Task(self.states[rows], demand, _CUT, 0.0), Costs(linear, quadratic)
-        beam.search(self._arrays, task, costs, self.key.beam_width, plans, dead_end)
-        self._plan[rows], self._plan_start[rows] = plans, first
-        self.plans_made[rows] += 1
-
-    def _costs(
-        self,
-        building: Building,
-        forecast: Forecast | None,
-        multiplier: float,
-        first: int,
-        lead: int,
-    ) -> tuple[Floats, Floats | float]:
-        """The linear and the quadratic cost of the model's kW, in the steps that have a price."""
-        horizon, mw_per_kw = self.key.horizon_steps, building.scale / 1000
-        if building.target_mw:
-            return -2 * _ahead(building.target_mw, first, horizon) / mw_per_kw, 1.0
-        if forecast and len(prices := forecast.price_eur_per_mwh):
-            begin = min(lead, len(prices) - 1)
-            slope = forecast.slope_eur_per_mwh_per_mw[begin : begin + horizon]
-            return prices[begin : begin + horizon], multiplier * slope * mw_per_kw
-        if building.price_eur_per_mwh:
-            return _ahead(building.price_eur_per_mwh, first, horizon), 0.0
-        return np.zeros(horizon), 1.0
-
-
-def _ahead(profile: Profile, first: int, count: int) -> Floats:
-    """The values that are left, or the last one for the bid that follows the run's end."""
-    return profile.window(int(min(first, profile.steps - 1)), count)
+    def _find_dutiful(self, lead: int, states: Floats) -> Flags:
+        """Find the range of power that keeps the bounds best. Returns whose plan lies outside."""
+        stores = self._stores
+        if not stores.bounded.any():
+            return np.zeros(len(states), np.bool_)
+        changes, _ = stores.try_all(states, self.outlook.inputs(lead, 1)[:, 0])
+        after = states[:, None, stores.indices] + changes
+        # Plans keep the whole margin, and half of it is for the drift while they are followed.
+        beyond = np.maximum(stores.least - after, after - stores.most) - stores.margin / 2
+        breach = np.maximum(beyond, 0) @ (stores.bounded / (stores.most - stores.least))
+        breach[~self._feasible] = math.inf
+        dutiful = self._feasible & (breach == breach.min(axis=1, keepdims=True))
+        planned = self.plans.actions(1)[:, 0]
+        dispatch.span(dutiful, self._arrays.power_kw, planned, *self._dutiful_kw)
+        return ~dutiful[np.arange(len(states)), planned]

@@ -1,4 +1,4 @@
-"""The figures of the true devices. The defaults are those of Förderer and Schmeck (2019)."""
+"""The figures of the true devices. Battery and CHP default to Förderer and Schmeck (2019)."""
 
 from pathlib import Path
 from typing import Self
@@ -57,6 +57,35 @@ class Chp(Parameters):
         return 1.5 * info.data.get("thermal_kw", 1.0) if given is None else given
 
 
+class HeatPump(Parameters):
+    electric_kw: float = Field(default=3.0, gt=0)
+    """Rated electric power."""
+    min_load_share: float = Field(default=0.3, gt=0, le=1)
+    """The lowest share of that at which it runs."""
+    levels: int = Field(default=15, ge=1, le=200)
+    """The number of evenly spaced power levels. With 1 it is only switched on and off."""
+    min_run_steps: int = Field(default=2, ge=1, le=24)
+    """Once started, it runs at least so long."""
+    carnot_share: float = Field(default=0.45, gt=0, le=1)
+    """Its coefficient of performance as a share of the Carnot limit."""
+    supply_temperature_c: float = Field(default=45.0, ge=25, le=90)
+    """The temperature at which it delivers heat."""
+    heat_loss_kw_per_k: float = Field(default=0.2, gt=0)
+    """What the house loses for each kelvin that it is warmer than the air outside."""
+    heat_capacity_kwh_per_k: float = Field(default=10.0, gt=0)
+    """The thermal mass of the house."""
+    comfort_min_c: float = Field(default=20.0, ge=6)
+    """The lower end of the comfort band."""
+    comfort_max_c: float = Field(default=23.0, le=34)
+    """The upper end. At or above it, the thermostat stops the pump after its minimum run time."""
+
+    @model_validator(mode="after")
+    def _has_a_band(self) -> Self:
+        if self.comfort_min_c >= self.comfort_max_c:
+            raise ValueError("comfort_min_c: is not below comfort_max_c. Widen the band.")
+        return self
+
+
 class Description(Parameters):
     step_s: float = Field(default=900.0, ge=1)
     """The length of a step."""
@@ -64,11 +93,15 @@ class Description(Parameters):
     """A battery."""
     chp: Chp | None = None
     """A combined heat and power plant with a hot water tank."""
+    heat_pump: HeatPump | None = None
+    """An air-source heat pump in a house. It stands alone."""
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
-        if self.battery is None and self.chp is None:
-            raise ValueError("describes no device. Add a table [battery], [chp] or both.")
+        if not (self.battery or self.chp or self.heat_pump):
+            raise ValueError("describes no device. Add a table [battery], [chp] or [heat_pump].")
+        if self.heat_pump and (self.battery or self.chp):
+            raise ValueError("heat_pump: stands alone. Train a second model for the other devices.")
         if self.chp and self.chp.ramp_s > self.step_s:
             raise ValueError("chp.ramp_s: is longer than a step. Shorten it or raise step_s.")
         if self.chp and self.chp.thermal_kw * self.step_s / 3600 > self.chp.tank_kwh / 2:
@@ -82,6 +115,7 @@ CONFIGURATIONS = {
     "bess": Description(battery=Battery()),
     "chp_hwt": Description(chp=Chp()),
     "bess_chp_hwt": Description(battery=Battery(), chp=Chp()),
+    "heat_pump": Description(heat_pump=HeatPump()),
 }
 
 

@@ -1,23 +1,73 @@
-"""The true devices: what training learns from, and what carries out an award."""
+"""The bundled devices: what training learns from, and what carries out an award."""
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.surrogate.description import Battery, Chp, Description
+from mosaik_flex.surrogate.description import Battery, Chp, Description, HeatPump
 from mosaik_flex.surrogate.kernels import equations
 from mosaik_flex.surrogate.kernels.equations import DeviceArrays
 from mosaik_flex.surrogate.kernels.networks import Flags
-from mosaik_flex.surrogate.mappings import Element
+from mosaik_flex.surrogate.mappings import HEAT_DEMAND, Element
+
+OUTDOOR = "outdoor_temperature_c"
+_ZERO_C_IN_K = 273.15
+_LEAST_LIFT_K = 20.0
+"""A compressor needs some difference in pressure, so the efficiency rises no further."""
+
+
+def described(description: Description) -> "Devices | HeatedHouse":
+    if description.heat_pump:
+        return HeatedHouse(description.heat_pump, description.step_s)
+    return Devices(description)
+
+
+class HeatedHouse:
+    """A modulating air-source heat pump, and a house with one thermal mass."""
+
+    def __init__(self, pump: HeatPump, step_s: float) -> None:
+        self.step_s, self._pump = step_s, pump
+        band = pump.comfort_min_c, pump.comfort_max_c
+        self.elements = (
+            Element(name="temperature_c", low=5, high=35, default=sum(band) / 2, bounds=band),
+            Element(name="run_steps", kind="counter", low=0, high=pump.min_run_steps, default=0),
+        )
+        self.inputs = (Element(name=OUTDOOR, low=-30, high=45, default=5),)
+        shares = np.linspace(1, pump.min_load_share, pump.levels)[::-1]
+        self.power_kw: Floats = np.append(0.0, shares * pump.electric_kw).round(9)
+
+    def feasible(self, states: Floats) -> Flags:
+        temperature, run_steps = states.T[:, :, None]
+        held = (run_steps > 0) & (run_steps < self._pump.min_run_steps)
+        return np.where(self.power_kw > 0, held | (temperature < self._pump.comfort_max_c), ~held)
+
+    def step(self, states: Floats, actions: Ints, inputs: Floats) -> Floats:
+        pump, (temperature, run_steps), outdoor = self._pump, states.T, inputs[:, 0]
+        lift = np.maximum(pump.supply_temperature_c - outdoor, _LEAST_LIFT_K)
+        cop = pump.carnot_share * (pump.supply_temperature_c + _ZERO_C_IN_K) / lift
+        steady = outdoor + cop * self.power_kw[actions] / pump.heat_loss_kw_per_k
+        kept = np.exp(-self.step_s / 3600 * pump.heat_loss_kw_per_k / pump.heat_capacity_kwh_per_k)
+        after = steady + (temperature - steady) * kept
+        return np.column_stack([after, np.where(actions > 0, run_steps + 1, 0)])
+
+    def settle(self, states: Floats, scale: Floats) -> dict[str, Floats]:
+        """The key figures of the step that ended in `states`."""
+        pump, hours = self._pump, self.step_s / 3600
+        cold_kh = np.maximum(pump.comfort_min_c - states[:, 0], 0) * hours
+        warm_kh = np.maximum(states[:, 0] - pump.comfort_max_c, 0) * hours
+        return {
+            "unmet_heat_mwh": cold_kh * pump.heat_loss_kw_per_k * scale / 1000,
+            "discomfort_kh": cold_kh + warm_kh,
+        }
 
 
 class Devices:
-    """A battery, a CHP plant with its tank, or both. Methods take one state in each row."""
+    """A battery, a CHP plant with its tank, or both."""
 
     def __init__(self, description: Description) -> None:
-        self.description = description
+        self.description, self.step_s = description, description.step_s
         battery, chp = description.battery, description.chp
         self.elements: tuple[Element, ...] = ()
-        self.demand: Element | None = None
+        self.inputs: tuple[Element, ...] = ()
         self.power_kw: Floats = np.zeros(1)
         if battery:
             half = battery.actions // 2
@@ -28,9 +78,7 @@ class Devices:
             self.power_kw = np.concatenate([self.power_kw, self.power_kw - chp.electric_kw])
             self.elements += _chp_elements(chp.longest_minimum_steps)
             most = chp.max_heat_demand_kw
-            self.demand = Element(name="heat_demand_kw", low=0, high=most, default=most / 5)
-        self.names = [element.name for element in self.elements]
-        self.stores = {n: i for i, n in enumerate(self.names) if n in ("charge", "tank")}
+            self.inputs = (Element(name=HEAT_DEMAND, low=0, high=most, default=most / 5),)
 
     def feasible(self, states: Floats) -> Flags:
         """Which actions each state allows."""
@@ -38,16 +86,26 @@ class Devices:
         equations.mark_feasible(self._device_arrays, np.ascontiguousarray(states), feasible)
         return feasible
 
-    def step(self, states: Floats, actions: Ints, heat_demand_kw: Floats) -> Floats:
+    def step(self, states: Floats, actions: Ints, inputs: Floats) -> Floats:
         """The next states. A store that runs empty or over ends below 0 or above 1."""
         after = np.array(states, np.float64, order="C")
-        equations.advance(
-            self._device_arrays,
-            after,
-            np.array(actions, np.int64),
-            np.array(heat_demand_kw, np.float64),
-        )
+        demand = np.array(inputs, np.float64).ravel()
+        equations.advance(self._device_arrays, after, np.array(actions, np.int64), demand)
         return after
+
+    def settle(self, states: Floats, scale: Floats) -> dict[str, Floats]:
+        """Bring the stores in `states` back between 0 and 1, and count what that takes."""
+        if self.description.battery:
+            states[:, 0] = np.minimum(np.maximum(states[:, 0], 0), 1)
+        if not (chp := self.description.chp):
+            return {}
+        tank = states[:, self._device_arrays.chp_at + equations.TANK]
+        excess_mwh = (tank - tank.clip(0, 1)) * chp.tank_kwh * scale / 1000
+        tank[:] = tank.clip(0, 1)
+        return {
+            "unmet_heat_mwh": np.maximum(-excess_mwh, 0),
+            "dumped_heat_mwh": np.maximum(excess_mwh, 0),
+        }
 
 
 def _chp_elements(longest: int) -> tuple[Element, ...]:

@@ -1,23 +1,16 @@
 """Lay a model's mappings out for the kernels."""
 
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mosaik_flex.surrogate.kernels.networks import ELEMENT, RUN, ModelArrays, Networks, Singles
 from mosaik_flex.surrogate.mappings import Element, Mappings
 
 
 def model_arrays(mappings: Mappings, classifier: Networks, estimator: Networks) -> ModelArrays:
-    elements = np.zeros(len(mappings.elements), ELEMENT)
-    networks = count()
-    for row, element in zip(elements, mappings.elements, strict=True):
-        for name in ("low", "high", "buffer", "tolerance", "margin"):
-            row[name] = getattr(element, name)
-        row["scale"] = _scale(element)
-        row["whole"], row["counter"] = element.kind != "continuous", element.kind == "counter"
-        row["network"] = next(networks) if element.moves else -1
-
     runs = np.zeros(len(mappings.runs), RUN)
     networks = count()
     for row, run in zip(runs, mappings.runs, strict=True):
@@ -26,14 +19,12 @@ def model_arrays(mappings: Mappings, classifier: Networks, estimator: Networks) 
         for name, present in zip(("gate", "start", "end"), run.networks, strict=True):
             row[f"{name}_network"] = next(networks) if present else -1
 
-    demand = mappings.demand
     return ModelArrays(
-        elements,
+        _records(mappings.elements),
+        _records(mappings.inputs),
         runs,
         np.array(mappings.power_kw),
         _action_features(mappings),
-        demand.low if demand else 0.0,
-        _scale(demand) if demand else 0.0,
         classifier,
         estimator,
     )
@@ -42,7 +33,7 @@ def model_arrays(mappings: Mappings, classifier: Networks, estimator: Networks) 
 def blank_networks(mappings: Mappings, width: int) -> tuple[Networks, Networks]:
     """A classifier and an estimator of the shape that these mappings call for, all zero."""
     of_state = sum(2 if element.kind == "counter" else 1 for element in mappings.elements)
-    of_step = of_state + 1 + _action_features(mappings).shape[1]
+    of_step = of_state + max(len(mappings.inputs), 1) + _action_features(mappings).shape[1]
 
     def stack(networks: int, features: int) -> Networks:
         shapes = (width, features + 1), (2 * width, width + 1), (1, features + width + 1)
@@ -54,8 +45,18 @@ def blank_networks(mappings: Mappings, width: int) -> tuple[Networks, Networks]:
     )
 
 
-def _scale(element: Element) -> float:
-    return 2 / (element.high - element.low) if element.high > element.low else 0.0
+def _records(elements: tuple[Element, ...]) -> NDArray[Any]:
+    records = np.zeros(len(elements), ELEMENT)
+    networks = count()
+    for row, element in zip(records, elements, strict=True):
+        for name in ("low", "high", "buffer", "tolerance", "margin"):
+            row[name] = getattr(element, name)
+        row["scale"] = 2 / (element.high - element.low) if element.high > element.low else 0.0
+        row["least"], row["most"] = element.bounds or (element.low, element.high)
+        row["bounded"] = element.bounds is not None
+        row["whole"], row["counter"] = element.kind != "continuous", element.kind == "counter"
+        row["network"] = next(networks) if element.moves else -1
+    return records
 
 
 def _action_features(mappings: Mappings) -> Singles:

@@ -1,6 +1,6 @@
 """What a model holds beside its weights: the state mapping, the action mapping and the ranges."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,30 +11,42 @@ from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.surrogate.description import Description
 
 MAX_ACTIONS = 4096
+HEAT_DEMAND = "heat_demand_kw"
 
 
 class Element(Parameters):
-    """One element of the state, or the heat demand, with the range that it was trained on."""
+    """One element of a device's state, or one outside input, with the range to train on."""
 
     name: str
+    """By which `state` and `inputs` refer to it."""
     kind: Literal["continuous", "whole", "counter"] = "continuous"
     """A counter is a whole number that may outgrow `high`, where the networks see it as `high`."""
     low: float
+    """The lowest value that the networks see."""
     high: float
+    """The highest."""
     default: float
+    """Its value where a state leaves it out."""
+    bounds: tuple[float, float] | None = None
+    """A band within that range, such as a comfort band. Keeping it is a duty."""
     buffer: Literal[-1, 0, 1] = 0
     """The direction in which a buffer moves it."""
     moves: bool = False
-    """Whether steps change it. Each element that moves has a network in the estimator."""
+    """Set by training: whether steps change it, so that the estimator has a network for it."""
     tolerance: float = Field(default=0.0, ge=0)
-    """The estimator's error in one step."""
+    """Set by training: the estimator's error in one step."""
     margin: float = Field(default=0.0, ge=0)
-    """Its error in a day. An estimate that moves so near the range's end is a dead end."""
+    """Set by training: its error in a day. An estimate that moves so near to a bound, or else to
+    the range's end, is a dead end."""
 
     @model_validator(mode="after")
     def _holds_its_default(self) -> Self:
         if not self.low <= self.default <= self.high:
             raise ValueError("its default lies outside its range.")
+        if self.bounds and not self.low <= self.bounds[0] < self.bounds[1] <= self.high:
+            raise ValueError("bounds: give a lower and a higher value, both within the range.")
+        if self.bounds and self.kind != "continuous":
+            raise ValueError("bounds: only a continuous element can have them. Leave them out.")
         return self
 
     def check(self, values: Floats, place: str) -> None:
@@ -85,11 +97,20 @@ class Run(Parameters):
 class Mappings(Parameters):
     step_s: float = Field(gt=0)
     elements: tuple[Element, ...] = Field(min_length=1)
-    demand: Element | None
+    inputs: tuple[Element, ...] = ()
+    demand: None = None
+    """Where format 1 held its only input."""
     power_kw: tuple[float, ...] = Field(min_length=1, max_length=MAX_ACTIONS)
     runs: tuple[Run, ...] = Field(min_length=1)
     devices: Description | None
-    """None for a model that learned from a log."""
+    """None for a model that learned from a log, or from a user's own device."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _demand_is_an_input(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("demand"):
+            return given | {"inputs": [given["demand"]], "demand": None}
+        return given
 
     @model_validator(mode="after")
     def _runs_cover_the_actions(self) -> Self:

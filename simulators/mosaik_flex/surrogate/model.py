@@ -1,5 +1,6 @@
 """A trained surrogate: rate actions, estimate states, generate and search for profiles."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,13 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.surrogate import arguments
 from mosaik_flex.surrogate.kernels import beam, generation, networks
-from mosaik_flex.surrogate.kernels.beam import Costs
+from mosaik_flex.surrogate.kernels.costs import TERMS
 from mosaik_flex.surrogate.kernels.generation import Task
 from mosaik_flex.surrogate.kernels.networks import Flags, Networks, Singles
 from mosaik_flex.surrogate.layout import model_arrays
 from mosaik_flex.surrogate.mappings import Mappings
 from mosaik_flex.surrogate.storage import find_model, read_model, write_model
+from mosaik_flex.surrogate.stores import Stores
 
 THRESHOLD = 0.95
 MAX_BEAM_WIDTH = 65_536
@@ -26,6 +28,7 @@ _STEPS = 96
 _MAX_ACTIONS_HELD = 500_000_000
 
 States = ArrayLike | dict[str, float]
+Inputs = Mapping[str, ArrayLike] | None
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class Surrogate:
     def __init__(self, mappings: Mappings, classifier: Networks, estimator: Networks) -> None:
         self._mappings = mappings
         self._arrays = model_arrays(mappings, classifier, estimator)
+        self._stores = Stores(mappings, self._arrays)
 
     @property
     def step_s(self) -> float:
@@ -71,11 +75,16 @@ class Surrogate:
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The trained range of each element of the state in order, then of any heat demand."""
-        elements = (*self._mappings.elements, self._mappings.demand)
-        return {e.name: (e.low, np.inf if e.kind == "counter" else e.high) for e in elements if e}
+        """The trained range of each element of the state in order, then of each input."""
+        elements = (*self._mappings.elements, *self._mappings.inputs)
+        return {e.name: (e.low, np.inf if e.kind == "counter" else e.high) for e in elements}
 
-    def rate(self, states: States, *, buffer: float = 0.0) -> Singles:
+    @property
+    def bounds(self) -> dict[str, tuple[float, float]]:
+        """The bands that profiles keep, such as a comfort band, by element of the state."""
+        return {e.name: e.bounds for e in self._mappings.elements if e.bounds}
+
+    def rate(self, states: States, *, buffer: float = 0.0, inputs: Inputs = None) -> Singles:
         """Rate how surely each action is feasible in each state.
 
         Parameters
@@ -84,6 +93,9 @@ class Surrogate:
             A table with one state in each row, one state as a list, or one as a dict by name.
         buffer : float
             Raises `soc_min` and lowers `soc_max` by this much, for the classifier alone.
+        inputs : dict, optional
+            The outside inputs by name. With them, an action whose estimate leaves `bounds` is
+            rated 0. A model from a meter log knows no other rule, and takes the log's medians.
 
         Returns
         -------
@@ -94,10 +106,21 @@ class Surrogate:
         buffer = arguments.checked_buffer(self._mappings, table, buffer)
         ratings = np.empty((len(table), len(self._arrays.power_kw)), np.float32)
         networks.rate_all(self._arrays, table, buffer, ratings)
+        if inputs is None and not len(self._arrays.classifier.first):
+            inputs = {element.name: element.default for element in self._mappings.inputs}
+        if inputs is not None and self.bounds:
+            table, given = self._steps(table, None, inputs, {})
+            _, left = self._stores.try_all(table, given)
+            return np.where(left, np.float32(0), ratings)
         return ratings
 
     def estimate(
-        self, states: States, actions: ArrayLike, heat_demand_kw: ArrayLike | None = None
+        self,
+        states: States,
+        actions: ArrayLike,
+        heat_demand_kw: ArrayLike | None = None,
+        *,
+        inputs: Inputs = None,
     ) -> Floats:
         """Estimate the states one step later: next = state + network(state, action, inputs).
 
@@ -109,6 +132,8 @@ class Surrogate:
             Indices into `power_kw`: one for each state, or one for all.
         heat_demand_kw : array_like, optional
             The heat demand of a model that has one, in kW.
+        inputs : dict, optional
+            The outside inputs by name, as in `ranges`.
 
         Returns
         -------
@@ -123,11 +148,9 @@ class Surrogate:
             raise InputError(
                 f"actions: holds {chosen[wrong][0]:g}. Give whole numbers from 0 to {count - 1}."
             )
-        demand = arguments.checked_demand(self._mappings, heat_demand_kw).ravel()
-        rows = _rows("states", None, states=table, actions=chosen, heat_demand_kw=demand)
-        after = np.broadcast_to(table, (rows, table.shape[1])).copy()
-        chosen, demand = np.broadcast_to(chosen, rows), np.broadcast_to(demand, rows)
-        networks.estimate_all(self._arrays, after, chosen.astype(np.int64), demand.copy())
+        after, given = self._steps(table, heat_demand_kw, inputs, {"actions": chosen})
+        chosen = np.broadcast_to(chosen, len(after))
+        networks.estimate_all(self._arrays, after, chosen.astype(np.int64), given)
         return after
 
     def generate(
@@ -135,6 +158,7 @@ class Surrogate:
         states: States,
         heat_demand_kw: ArrayLike | None = None,
         *,
+        inputs: Inputs = None,
         seed: int | None = None,
         profiles: int | None = None,
         steps: int | None = None,
@@ -150,6 +174,8 @@ class Surrogate:
             A table with one state in each row, one state as a list, or one as a dict by name.
         heat_demand_kw : array_like, optional
             The heat demand of a model that has one, in kW.
+        inputs : dict, optional
+            The outside inputs by name, as in `ranges`.
         seed : int, optional
             The same seed gives the same profiles.
         profiles : int, optional
@@ -169,7 +195,8 @@ class Surrogate:
         """
         if seed is not None:
             arguments.whole(seed, "seed", 0)
-        task, shape = self._task(states, heat_demand_kw, profiles, steps, threshold, buffer, {})
+        given = arguments.checked_inputs(self._mappings, heat_demand_kw, inputs)
+        task, shape = self._task(states, given, profiles, steps, threshold, buffer, {})
         seeds = np.random.default_rng(seed).integers(2**64, size=shape[0], dtype=np.uint64)
         actions, dead_end = np.empty(shape, np.int64), np.zeros(shape[0], np.bool_)
         generation.generate(self._arrays, task, seeds, bool(step_back), actions, dead_end)
@@ -181,6 +208,7 @@ class Surrogate:
         target_kw: ArrayLike,
         heat_demand_kw: ArrayLike | None = None,
         *,
+        inputs: Inputs = None,
         beam_width: int = 256,
         threshold: float = THRESHOLD,
         buffer: float = 0.0,
@@ -195,6 +223,8 @@ class Surrogate:
             The power to follow in each step, in kW. Consumption is positive.
         heat_demand_kw : array_like, optional
             The heat demand of a model that has one, in kW.
+        inputs : dict, optional
+            The outside inputs by name, as in `ranges`.
         beam_width : int
             How many partial profiles the beam search keeps. Wider is better and slower.
         threshold : float
@@ -207,7 +237,8 @@ class Surrogate:
         Profiles
         """
         series = {"target_kw": arguments.numbers(target_kw, "target_kw")}
-        task, shape = self._task(states, heat_demand_kw, None, None, threshold, buffer, series)
+        given = arguments.checked_inputs(self._mappings, heat_demand_kw, inputs)
+        task, shape = self._task(states, given, None, None, threshold, buffer, series)
         return self._search(task, shape, -2 * series["target_kw"], 1.0, beam_width)
 
     def cheapest(
@@ -216,6 +247,7 @@ class Surrogate:
         price_eur_per_mwh: ArrayLike,
         heat_demand_kw: ArrayLike | None = None,
         *,
+        inputs: Inputs = None,
         price_slope_eur_per_mwh_per_mw: ArrayLike = 0.0,
         beam_width: int = 256,
         threshold: float = THRESHOLD,
@@ -231,6 +263,8 @@ class Surrogate:
             The price in each step, in EUR/MWh.
         heat_demand_kw : array_like, optional
             The heat demand of a model that has one, in kW.
+        inputs : dict, optional
+            The outside inputs by name, as in `ranges`.
         price_slope_eur_per_mwh_per_mw : array_like
             How much the price rises with its own power, in EUR/MWh per MW.
         beam_width : int
@@ -251,7 +285,8 @@ class Surrogate:
                 ("price_slope_eur_per_mwh_per_mw", price_slope_eur_per_mwh_per_mw),
             )
         }
-        task, shape = self._task(states, heat_demand_kw, None, None, threshold, buffer, series)
+        given = arguments.checked_inputs(self._mappings, heat_demand_kw, inputs)
+        task, shape = self._task(states, given, None, None, threshold, buffer, series)
         price, slope = series.values()
         return self._search(task, shape, price, slope / 1000, beam_width)
 
@@ -268,10 +303,22 @@ class Surrogate:
         arrays = self._arrays
         write_model(Path(path), self._mappings, arrays.classifier, arrays.estimator, overwrite)
 
+    def _steps(
+        self, states: Floats, heat_demand_kw: Any, inputs: Inputs, others: dict[str, Floats]
+    ) -> tuple[Floats, Floats]:
+        """New tables of states and inputs, with one row for each step to estimate."""
+        given = arguments.checked_inputs(self._mappings, heat_demand_kw, inputs)
+        given = {name: table.ravel() for name, table in given.items()}
+        rows = _rows("states", None, {"states": states} | others | given)
+        laid = np.empty((rows, len(self._mappings.inputs)))
+        for index, element in enumerate(self._mappings.inputs):
+            laid[:, index] = given[element.name]
+        return np.broadcast_to(states, (rows, states.shape[1])).copy(), laid
+
     def _task(
         self,
         states: States,
-        heat_demand_kw: ArrayLike | None,
+        inputs: dict[str, Floats],
         profiles: int | None,
         steps: int | None,
         threshold: float,
@@ -279,22 +326,26 @@ class Surrogate:
         series: dict[str, Floats],
     ) -> tuple[Task, tuple[int, int]]:
         table = arguments.checked_states(self._mappings, states)
-        demand = arguments.checked_demand(self._mappings, heat_demand_kw)
-        series = {**series, "heat_demand_kw": demand}
+        series = series | inputs
         if profiles is not None:
             arguments.whole(profiles, "profiles", 0)
-        rows = _rows("profiles", profiles, states=table, **series)
+        rows = _rows("profiles", profiles, {"states": table} | series)
         lengths = {name: x.shape[1] if x.shape[1] != 1 else None for name, x in series.items()}
-        length = arguments.common_size("steps", steps=steps, **lengths)
+        length = arguments.common_size("steps", {"steps": steps} | lengths)
         length = arguments.whole(_STEPS if length is None else length, "steps", 1, MAX_STEPS)
         if rows * length > _MAX_ACTIONS_HELD:
             raise InputError(
                 f"profiles: {rows:,} of {length:,} steps exceed the limit of "
                 f"{_MAX_ACTIONS_HELD:,} actions. Ask for them in parts."
             )
+        laid = np.empty(
+            (max(map(len, inputs.values()), default=1), length, len(self._mappings.inputs))
+        )
+        for index, element in enumerate(self._mappings.inputs):
+            laid[:, :, index] = inputs[element.name]
         task = Task(
             _spread(table, rows, table.shape[1]),
-            _spread(demand, len(demand), length),
+            laid,
             arguments.cut_of(threshold),
             arguments.checked_buffer(self._mappings, table, buffer),
         )
@@ -305,7 +356,10 @@ class Surrogate:
     ) -> Profiles:
         most = min(MAX_BEAM_WIDTH, _MAX_ACTIONS_HELD // (2 * shape[1]))
         width = arguments.whole(beam_width, "beam_width", 1, most)
-        costs = Costs(_spread(linear, *shape), _spread(quadratic, *shape))
+        terms = np.zeros(shape, TERMS)
+        terms["linear"], terms["quadratic"] = linear, quadratic
+        terms["floor_kw"], terms["limit_kw"] = -np.inf, np.inf
+        costs = self._stores.costs(terms, np.zeros(shape[0]), task.inputs)
         actions, dead_end = np.empty(shape, np.int64), np.zeros(shape[0], np.bool_)
         beam.search(self._arrays, task, costs, width, actions, dead_end)
         return Profiles(actions, self._arrays.power_kw[actions], dead_end)
@@ -317,7 +371,8 @@ def load(name: str | Path) -> Surrogate:
     Parameters
     ----------
     name : str or Path
-        The bundled model `bess`, `chp_hwt` or `bess_chp_hwt`, or a file from `mosaik-flex train`.
+        The bundled model `bess`, `chp_hwt`, `bess_chp_hwt` or `heat_pump`, or a file from
+        `mosaik-flex train`.
 
     Returns
     -------
@@ -326,10 +381,10 @@ def load(name: str | Path) -> Surrogate:
     return Surrogate(*read_model(find_model(name)))
 
 
-def _rows(what: str, asked: int | None, **tables: Floats) -> int:
+def _rows(what: str, asked: int | None, tables: dict[str, Floats]) -> int:
     """How many rows the tables have, where one row serves for any number."""
     sizes = {name: len(table) if len(table) != 1 else None for name, table in tables.items()}
-    rows = arguments.common_size(what, profiles=asked, **sizes)
+    rows = arguments.common_size(what, {"profiles": asked} | sizes)
     return 1 if rows is None else rows
 
 

@@ -19,7 +19,7 @@ from mosaik_flex.surrogate.layout import blank_networks
 from mosaik_flex.surrogate.mappings import Mappings
 
 FORMAT = "mosaik-flex surrogate"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 2**20
 
 _BUNDLED = Path(__file__).parent / "models"

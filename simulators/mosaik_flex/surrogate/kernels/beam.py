@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
+from mosaik_flex.surrogate.kernels.costs import SAME_KW, Costs, bill, violation
 from mosaik_flex.surrogate.kernels.generation import Task
 from mosaik_flex.surrogate.kernels.networks import (
     LANES,
@@ -33,23 +34,20 @@ _FINE = 128
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Costs(NamedTuple):
-    """A step at P kW costs linear x P + quadratic x P x P. One row for each profile."""
-
-    linear: Floats
-    quadratic: Floats
-
-
 class _Candidates(NamedTuple):
     """An action for each run."""
 
     idle: Ints
     cheapest: Ints
+    """Or, where buying and selling differ, the one that brings the meter to zero."""
     usual: Ints
     """The cheapest, if stored energy is worth the mean price."""
     least: Ints
     """Likewise at the lowest and the highest price, or 0. Actions beyond these hardly pay."""
     most: Ints
+    first: Ints
+    """The first and the last of those that violate the envelope least."""
+    last: Ints
 
 
 class _Nodes(NamedTuple):
@@ -86,8 +84,22 @@ def _cheapest_actions(arrays: ModelArrays, linear: float, quadratic: float, acti
 
 
 @kernel
+def _find_window(arrays: ModelArrays, terms: Any, candidates: _Candidates, beyond: Floats) -> None:
+    """Fill `beyond` with each action's violation of the envelope, and find each run's window."""
+    for index in range(len(arrays.runs)):
+        least = math.inf
+        for action in range(arrays.runs[index]["first"], arrays.runs[index]["last"] + 1):
+            beyond[action] = violation(terms, arrays.power_kw[action])
+            if beyond[action] < least:
+                least, candidates.first[index] = beyond[action], action
+            if beyond[action] == least:
+                candidates.last[index] = action
+
+
+@kernel
 def _branch(
     runs: NDArray[Any],
+    beyond: Floats,
     outputs: Singles,
     cut: float,
     parents: range,
@@ -100,11 +112,17 @@ def _branch(
     """Give each of the classified parents its children, from `count` on. Returns the new count."""
     parent_of, action_of, dead = children.parent, children.action, children.dead
     for lane, parent in enumerate(parents):
-        first_child = count
+        first_child, least = count, math.inf
         for index in range(len(runs)):
             start, stop = interval(runs[index], outputs, lane, cut)
             if start == stop:
                 continue
+            low = min(max(candidates.first[index], start), stop - 1)
+            start, stop = low, min(max(candidates.last[index], start), stop - 1) + 1
+            if beyond[start] > least + SAME_KW:
+                continue
+            if beyond[start] < least - SAME_KW:
+                least, count = beyond[start], first_child
             sibling, first = count, -2
             preferred = candidates.usual[index], candidates.idle[index], candidates.cheapest[index]
             low, high = start, stop - 1
@@ -200,12 +218,35 @@ def _prune(
         return 1, bins
     score = np.empty(len(nodes.cost))
     _score(elements, nodes, alive, score)
-    while True:
+    count = 0
+    for _ in range(bins):
         count = _best_in_cells(elements, nodes.states, alive, score, bins, kept[1:])
         if count >= 0:
             break
-        bins = bins * 4 // 5
-    return count + 1, min(bins * 5 // 4 + 1, _FINEST) if 4 * count < 3 * len(kept) else bins
+        bins = max(bins * 4 // 5, 1)
+    return max(count, 0) + 1, min(bins * 5 // 4 + 1, _FINEST) if 4 * count < 3 * len(kept) else bins
+
+
+@kernel
+def _add_breaches(elements: NDArray[Any], weights: Floats, nodes: _Nodes, count: int) -> None:
+    """Where all nodes leave their bounds, this keeps the search near to them."""
+    for index in range(len(elements)):
+        least, most = elements[index]["least"], elements[index]["most"]
+        for node in range(count if elements[index]["bounded"] else 0):
+            value = nodes.states[node, index]
+            nodes.cost[node] += weights[index] * max(least - value, value - most, 0.0)
+
+
+@kernel
+def _best_at_end(beam: _Nodes, members: int, worth: Floats) -> int:
+    best, least = 0, math.inf
+    for member in range(members):
+        cost = beam.cost[member]
+        for index in range(len(worth)):
+            cost -= worth[index] * beam.states[member, index]
+        if cost < least:
+            best, least = member, cost
+    return best
 
 
 @kernel
@@ -225,10 +266,11 @@ def search(
     scatter = width >= cells
     beam, children = _nodes(width, size), _nodes(most, size)
     parents, actions = np.empty((steps, width), np.int64), np.empty((steps, width), np.int64)
-    table = np.zeros((5, len(runs)), np.int64)
-    candidates = _Candidates(table[0], table[1], table[2], table[3], table[4])
+    table = np.zeros((7, len(runs)), np.int64)
+    candidates = _Candidates(table[0], table[1], table[2], table[3], table[4], table[5], table[6])
     alive, kept = np.empty(most, np.int64), np.empty(width, np.int64)
-    demand, left = np.empty(LANES), np.empty(most, np.bool_)
+    inputs, left = np.empty((LANES, len(arrays.inputs))), np.empty(most, np.bool_)
+    beyond = np.empty(len(arrays.power_kw))
     _cheapest_actions(arrays, 0.0, 1.0, candidates.idle)
 
     for profile in range(len(profiles)):
@@ -237,11 +279,17 @@ def search(
         beam.cost[0] = 0.0
         members, bins = 1, width
         mean = lowest = highest = 0.0
-        for price in costs.linear[profile]:
+        for terms in costs.steps[profile]:
+            price = terms["linear"] + terms["spread"] / 2
             mean, lowest, highest = mean + price / steps, min(lowest, price), max(highest, price)
         for step in range(steps):
-            linear, quadratic = costs.linear[profile, step], costs.quadratic[profile, step]
-            _cheapest_actions(arrays, linear, quadratic, candidates.cheapest)
+            terms = costs.steps[profile, step]
+            linear, quadratic = terms["linear"] + terms["spread"] / 2, terms["quadratic"]
+            _find_window(arrays, terms, candidates, beyond)
+            if terms["spread"]:
+                _cheapest_actions(arrays, 2 * terms["baseline_kw"], 1.0, candidates.cheapest)
+            else:
+                _cheapest_actions(arrays, linear, quadratic, candidates.cheapest)
             tried = len(_SHARES) if quadratic > 0 else 2
             if quadratic > 0:
                 _cheapest_actions(arrays, linear - mean, quadratic, candidates.usual)
@@ -253,19 +301,22 @@ def search(
                 classify(arrays, beam.states[begin:end], task.buffer, work, outputs)
                 batch, cut = range(begin, end), task.cut
                 count = _branch(
-                    runs, outputs, cut, batch, tried, scatter, candidates, children, count
+                    runs, beyond, outputs, cut, batch, tried, scatter, candidates, children, count
                 )
 
             for child in range(count):
-                parent, power = children.parent[child], arrays.power_kw[children.action[child]]
-                children.cost[child] = beam.cost[parent] + (linear + quadratic * power) * power
+                parent, action = children.parent[child], children.action[child]
+                cost = bill(terms, arrays.power_kw[action]) + terms["penalty"] * beyond[action]
+                children.cost[child] = beam.cost[parent] + cost
                 for index in range(size):
                     children.states[child, index] = beam.states[parent, index]
-            demand[:] = task.demand[min(profile, len(task.demand) - 1), step]
+            for index in range(len(arrays.inputs)):
+                inputs[:, index] = task.inputs[min(profile, len(task.inputs) - 1), step, index]
             for begin in range(0, count, LANES):
                 end = min(begin + LANES, count)
                 states, chosen = children.states[begin:end], children.action[begin:end]
-                estimate(arrays, states, chosen, demand, work, outputs, left[begin:end])
+                estimate(arrays, states, chosen, inputs, work, outputs, left[begin:end])
+            _add_breaches(arrays.elements, costs.breach[profile], children, count)
 
             living = 0
             for child in range(count):
@@ -285,7 +336,7 @@ def search(
                 for index in range(size):
                     beam.states[member, index] = children.states[child, index]
 
-        member = 0
+        member = _best_at_end(beam, members, costs.worth[profile])
         for step in range(steps - 1, -1, -1):
             profiles[profile, step] = actions[step, member]
             member = parents[step, member]

@@ -1,12 +1,14 @@
 """Which of its feasible actions a building takes."""
 
 import math
+from typing import Any
+
+from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.surrogate.kernels.networks import Flags
-
-_SAME_KW = 1e-9
+from mosaik_flex.surrogate.kernels.costs import SAME_KW
+from mosaik_flex.surrogate.kernels.networks import Flags, Singles, interval
 
 
 @kernel
@@ -24,6 +26,10 @@ def pick(
     """
     for row in range(len(to)):
         planned = to[row]
+        power = power_kw[planned]
+        fits = floor_kw[row] - SAME_KW <= power <= limit_kw[row] + SAME_KW
+        if feasible[row, planned] and fits and abs(power - setpoint_kw[row]) <= SAME_KW:
+            continue
         least_over = least_under = least_off = math.inf
         for action in range(len(power_kw)):
             if not feasible[row, action]:
@@ -31,11 +37,11 @@ def pick(
             power = power_kw[action]
             over, under = max(power - limit_kw[row], 0.0), max(floor_kw[row] - power, 0.0)
             off = abs(power - setpoint_kw[row])
-            if abs(over - least_over) > _SAME_KW:
+            if abs(over - least_over) > SAME_KW:
                 better = over < least_over
-            elif abs(under - least_under) > _SAME_KW:
+            elif abs(under - least_under) > SAME_KW:
                 better = under < least_under
-            elif abs(off - least_off) > _SAME_KW:
+            elif abs(off - least_off) > SAME_KW:
                 better = off < least_off
             else:
                 better = abs(action - planned) < abs(to[row] - planned)
@@ -54,3 +60,15 @@ def span(feasible: Flags, power_kw: Floats, planned: Ints, lowest: Floats, highe
         if low > high:
             low = high = power_kw[planned[row]]
         lowest[row], highest[row] = low, high
+
+
+@kernel
+def mark_doubtful(
+    runs: NDArray[Any], outputs: Singles, cut: float, planned: Ints, to: Flags
+) -> None:
+    """Mark the states whose planned action the classifier rejects, or that have none."""
+    for row in range(len(planned)):
+        to[row] = True
+        for index in range(len(runs)):
+            start, stop = interval(runs[index], outputs, row, cut)
+            to[row] &= not start <= planned[row] < stop

@@ -22,18 +22,20 @@ from mosaik_flex.surrogate.kernels.networks import (
 _BACKTRACK_STEPS = 64
 """Steps back to which a profile can return."""
 _ATTEMPTS = 2 * _BACKTRACK_STEPS - 4
+_REDRAWS = 64
+"""Which actions keep a bound depends on the inputs, so they are found by rejection sampling."""
 
 _PATH = np.dtype(
     [(name, "i8") for name in ("profile", "step", "furthest", "failed_at", "failures", "slot")]
-    + [("random", "u8")]
+    + [("redraws", "i8"), ("random", "u8")]
 )
 
 
 class Task(NamedTuple):
-    """One row for each profile. `demand` may have one row for all."""
+    """One row for each profile. `inputs[profile, step, input]` may have one row for all."""
 
     states: Floats
-    demand: Floats
+    inputs: Floats
     cut: float
     """The threshold's logit."""
     buffer: float
@@ -97,15 +99,22 @@ def generate(
     for lane in range(LANES):
         paths[lane]["slot"] = lane
     history = np.empty((_BACKTRACK_STEPS, min(LANES, count), size))
-    states, demand, draws = np.empty((LANES, size)), np.empty(LANES), np.empty(LANES)
+    states, draws = np.empty((LANES, size)), np.empty(LANES)
+    inputs = np.empty((LANES, len(arrays.inputs)))
     actions = np.empty(LANES, np.int64)
     stuck, left = np.zeros(LANES, np.bool_), np.zeros(LANES, np.bool_)
-    started = lanes = 0
-    while lanes or started < count:
-        while lanes < LANES and started < count:
+    started = lanes = redraws = 0
+    for element in arrays.elements:
+        redraws = max(redraws, _REDRAWS * element["bounded"])
+    # Each step may fail _ATTEMPTS times, and each failure costs a way back.
+    for _ in range(count * steps * (_ATTEMPTS + 1) * (_BACKTRACK_STEPS + 1) * (redraws + 1)):
+        if lanes == 0 and started == count:
+            break
+        for _ in range(min(LANES - lanes, count - started)):
             path = paths[lanes]
             path["profile"], path["random"] = started, seeds[started]
             path["step"], path["furthest"], path["failed_at"] = 0, 0, -1
+            path["redraws"] = 0
             for index in range(size):
                 history[0, path["slot"], index] = task.states[started, index]
             started, lanes = started + 1, lanes + 1
@@ -115,7 +124,9 @@ def generate(
             step, slot = path["step"], path["slot"]
             for index in range(size):
                 states[lane, index] = history[step % _BACKTRACK_STEPS, slot, index]
-            demand[lane] = task.demand[min(path["profile"], len(task.demand) - 1), step]
+            row = min(path["profile"], len(task.inputs) - 1)
+            for index in range(len(arrays.inputs)):
+                inputs[lane, index] = task.inputs[row, step, index]
             draws[lane] = _uniform(path)
         classify(arrays, states[:lanes], task.buffer, work, outputs)
         _choose(arrays.runs, outputs, task.cut, draws, actions[:lanes])
@@ -123,11 +134,15 @@ def generate(
             stuck[lane] = actions[lane] < 0
             if stuck[lane]:
                 actions[lane] = best_rated(arrays.runs, outputs, lane)
-        estimate(arrays, states[:lanes], actions, demand, work, outputs, left)
+        estimate(arrays, states[:lanes], actions, inputs, work, outputs, left)
 
         for lane in range(lanes - 1, -1, -1):
             path = paths[lane]
             profile, slot = path["profile"], path["slot"]
+            if left[lane] and path["redraws"] < redraws:
+                path["redraws"] += 1
+                continue
+            path["redraws"] = 0
             if (stuck[lane] or left[lane]) and not dead_end[profile]:
                 if retry and _step_back(path):
                     continue

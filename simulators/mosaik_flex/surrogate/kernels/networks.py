@@ -22,8 +22,10 @@ CERTAIN = 40.0
 
 ELEMENT = np.dtype(
     [(name, "f8") for name in ("low", "high", "scale", "buffer", "tolerance", "margin")]
-    + [(name, "i8") for name in ("whole", "counter", "network")]
+    + [(name, "f8") for name in ("least", "most")]
+    + [(name, "i8") for name in ("bounded", "whole", "counter", "network")]
 )
+"""`least` and `most` are the bounds, or else the ends of the range."""
 RUN = np.dtype(
     [(name, "i8") for name in ("first", "last", "latest_start", "earliest_end")]
     + [(name, "i8") for name in ("gate_network", "start_network", "end_network")]
@@ -48,11 +50,10 @@ class ModelArrays(NamedTuple):
     """A model as the kernels read it."""
 
     elements: NDArray[Any]
+    inputs: NDArray[Any]
     runs: NDArray[Any]
     power_kw: Floats
     action_features: Singles
-    demand_low: float
-    demand_scale: float
     classifier: Networks
     estimator: Networks
 
@@ -132,15 +133,22 @@ def encode_states(elements: NDArray[Any], states: Floats, buffer: float, work: S
 
 @kernel
 def encode_steps(
-    arrays: ModelArrays, states: Floats, actions: Ints, demand: Floats, work: Singles
+    arrays: ModelArrays, states: Floats, actions: Ints, inputs: Floats, work: Singles
 ) -> None:
-    """Write the estimator's features: state, demand, action."""
+    """Write the estimator's features: state, inputs, action."""
     row = encode_states(arrays.elements, states, 0.0, work)
+    # A model without inputs has one constant feature in their place.
+    for lane in range(len(states)):
+        work[row, lane] = -1
+    for index in range(len(arrays.inputs)):
+        low, scale = arrays.inputs[index]["low"], arrays.inputs[index]["scale"]
+        for lane in range(len(states)):
+            work[row + index, lane] = (inputs[lane, index] - low) * scale - 1
+    row += max(len(arrays.inputs), 1)
     features = arrays.action_features
     for lane in range(len(states)):
-        work[row, lane] = (demand[lane] - arrays.demand_low) * arrays.demand_scale - 1
         for feature in range(features.shape[1]):
-            work[row + 1 + feature, lane] = features[actions[lane], feature]
+            work[row + feature, lane] = features[actions[lane], feature]
 
 
 @kernel
@@ -157,13 +165,13 @@ def estimate(
     arrays: ModelArrays,
     states: Floats,
     actions: Ints,
-    demand: Floats,
+    inputs: Floats,
     work: Singles,
     outputs: Singles,
     left: Flags,
 ) -> None:
-    """Step up to LANES states in place, and mark those that `left` the trained range."""
-    encode_steps(arrays, states, actions, demand, work)
+    """Step up to LANES states in place, and mark those that `left` their bounds or range."""
+    encode_steps(arrays, states, actions, inputs, work)
     _forward(arrays.estimator, work, len(states), outputs)
     for lane in range(len(states)):
         left[lane] = False
@@ -171,6 +179,7 @@ def estimate(
         element = arrays.elements[index]
         network, low, high = element["network"], element["low"], element["high"]
         tolerance, margin, whole = element["tolerance"], element["margin"], element["whole"]
+        least, most = element["least"] + margin, element["most"] - margin
         if network < 0:
             continue
         for lane in range(len(states)):
@@ -179,7 +188,7 @@ def estimate(
             if whole:
                 value = np.floor(value + 0.5)
             elif abs(change) > tolerance:
-                left[lane] |= value > high - margin if change > 0 else value < low + margin
+                left[lane] |= value > most if change > 0 else value < least
             states[lane, index] = min(max(value, low), high)
 
 
@@ -240,12 +249,47 @@ def rate_all(arrays: ModelArrays, states: Floats, buffer: float, ratings: Single
 
 
 @kernel
-def estimate_all(arrays: ModelArrays, states: Floats, actions: Ints, demand: Floats) -> None:
-    """Step any number of states in place."""
+def classify_all(arrays: ModelArrays, states: Floats) -> Singles:
+    """The classifier's `outputs[network, state]`."""
     work, outputs = workspace(arrays)
-    left = np.zeros(LANES, np.bool_)
+    found = np.empty((len(arrays.classifier.first), len(states)), np.float32)
     for begin in range(0, len(states), LANES):
-        end = begin + LANES
-        estimate(
-            arrays, states[begin:end], actions[begin:end], demand[begin:end], work, outputs, left
-        )
+        batch = states[begin : begin + LANES]
+        classify(arrays, batch, 0.0, work, outputs)
+        for network in range(len(found)):
+            for lane in range(len(batch)):
+                found[network, begin + lane] = outputs[network, lane]
+    return found
+
+
+@kernel
+def estimate_all(
+    arrays: ModelArrays, states: Floats, actions: Ints, inputs: Floats
+) -> tuple[Floats, Flags]:
+    """Step any number of states in place. Returns the changes before clipping, and who left."""
+    work, outputs = workspace(arrays)
+    changes, left = np.zeros(states.shape), np.zeros(len(states), np.bool_)
+    for begin in range(0, len(states), LANES):
+        end = min(begin + LANES, len(states))
+        batch, chosen = states[begin:end], actions[begin:end]
+        estimate(arrays, batch, chosen, inputs[begin:end], work, outputs, left[begin:end])
+        for index in range(len(arrays.elements)):
+            network = arrays.elements[index]["network"]
+            for lane in range(end - begin if network >= 0 else 0):
+                changes[begin + lane, index] = outputs[network, lane]
+    return changes, left
+
+
+@kernel
+def roll(arrays: ModelArrays, path: Floats, actions: Ints, inputs: Floats) -> None:
+    """Fill `path[step + 1, profile]` from `path[0]`. Action -1 holds the state."""
+    for step in range(len(actions)):
+        before, after, chosen = path[step], path[step + 1], actions[step].copy()
+        for profile in range(len(chosen)):
+            chosen[profile] = max(chosen[profile], 0)
+            for index in range(path.shape[2]):
+                after[profile, index] = before[profile, index]
+        estimate_all(arrays, after, chosen, inputs[step])
+        for profile in range(len(chosen)):
+            for index in range(path.shape[2] if actions[step, profile] < 0 else 0):
+                after[profile, index] = before[profile, index]

@@ -10,6 +10,7 @@ from tqdm import tqdm
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.surrogate.arguments import cut_of
+from mosaik_flex.surrogate.description import Description
 from mosaik_flex.surrogate.kernels.networks import (
     Flags,
     ModelArrays,
@@ -26,6 +27,7 @@ from mosaik_flex.surrogate.training.fitting import ATTEMPTS, Targets, fit
 from mosaik_flex.surrogate.training.samples import Samples, Steps
 
 _SHORTEST_RUN = 4
+_MOST_JUMPS = 2
 _SURE_LOGIT = 4.0
 _SHARPENING = 300.0
 _GATE_EFFORT = 3
@@ -35,7 +37,12 @@ _NARROWEST_EDGE = 0.2
 
 
 def learn(
-    samples: Samples, width: int, rounds: int, rng: np.random.Generator, progress: bool = False
+    samples: Samples,
+    width: int,
+    rounds: int,
+    rng: np.random.Generator,
+    progress: bool = False,
+    description: Description | None = None,
 ) -> Surrogate:
     """Train networks of `width` units for `rounds` of 1,000 batches each."""
     moves = (samples.steps.after != samples.steps.before).any(axis=0)
@@ -45,10 +52,10 @@ def learn(
             element.model_copy(update={"moves": bool(moving)})
             for element, moving in zip(samples.elements, moves, strict=True)
         ),
-        demand=samples.demand,
+        inputs=samples.inputs,
         power_kw=tuple(samples.power_kw),
         runs=find_runs(samples.feasible),
-        devices=samples.devices,
+        devices=description,
     )
     classifier, estimator = blank_networks(mappings, width)
     _require_small(mappings, classifier, estimator)
@@ -82,8 +89,13 @@ def find_runs(feasible: Flags) -> tuple[Run, ...]:
             stop += 1
         # A few actions, such as off and on, are a choice and not a scale.
         edges.append(stop if stop - first >= _SHORTEST_RUN else first + 1)
+    # An edge that only jumps between a few places, as from off to all levels, is a gate too.
+    differs = np.flatnonzero((columns[1:] != columns[:-1]).any(axis=1)) + 1
+    for first, stop in list(pairwise(edges)):
+        if len(jumps := differs[(first < differs) & (differs < stop)]) <= _MOST_JUMPS:
+            edges += jumps.tolist()
     runs = []
-    for first, stop in pairwise(edges):
+    for first, stop in pairwise(sorted(edges)):
         is_open, starts, ends = _intervals(feasible, first, stop - 1)
         runs.append(
             Run(
@@ -133,7 +145,7 @@ def _fit_estimator(
     arrays: ModelArrays, elements: tuple[Element, ...], steps: Steps, fit_into: Callable[..., float]
 ) -> tuple[Element, ...]:
     features = _features(arrays.estimator, len(steps.before))
-    encode_steps(arrays, steps.before, steps.actions, steps.demand, features)
+    encode_steps(arrays, steps.before, steps.actions, steps.inputs, features)
     fitted = list(elements)
     for index, element in enumerate(elements):
         if not element.moves:

@@ -15,11 +15,11 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.series import Table, read_table
 from mosaik_flex.series.parsing.zones import user_zone
 from mosaik_flex.surrogate.kernels.networks import Flags
-from mosaik_flex.surrogate.mappings import MAX_ACTIONS, Element
+from mosaik_flex.surrogate.mappings import HEAT_DEMAND, MAX_ACTIONS, Element
 from mosaik_flex.surrogate.training.samples import Samples, Steps
 
 _NEEDED = ("feasible", "action", "power_kw")
-_OPTIONAL = ("heat_demand_kw", "time", "episode")
+_OPTIONAL = (HEAT_DEMAND, "time", "episode")
 _STATE = "state_"
 _FEWEST_STEPS = 100
 _MOST_PAIRS = 1_000_000_000
@@ -37,8 +37,8 @@ def read_log(
     actions = _actions(table, columns["action"])
     feasible = _feasible(path, table, columns["feasible"], actions)
     power_kw = _power_kw(actions, table.numbers(columns["power_kw"]), feasible.shape[1])
-    has_demand = "heat_demand_kw" in columns
-    demand = table.numbers(columns["heat_demand_kw"]) if has_demand else np.zeros(len(table))
+    has_demand = HEAT_DEMAND in columns
+    demand = table.numbers(columns[HEAT_DEMAND])[:, None] if has_demand else states[:, :0]
 
     order, joined, step_s = _sequence(path, table, columns, step_s, timezone)
     now, then = order[:-1][joined], order[1:][joined]
@@ -52,7 +52,7 @@ def read_log(
         _element(name.removeprefix(_STATE), states[:, i], steps.before[:, i], steps.after[:, i])
         for i, name in enumerate(names)
     )
-    heat = _continuous("heat_demand_kw", np.append(demand, 0.0)) if has_demand else None
+    heat = (_continuous(HEAT_DEMAND, np.append(demand, 0.0)),) if has_demand else ()
     return Samples(step_s, elements, heat, power_kw, states[order], feasible[order], steps)
 
 

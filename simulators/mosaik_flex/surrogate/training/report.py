@@ -4,19 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.evaluation import evaluate, random_days
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
+from mosaik_flex.surrogate.protocol import Device
 from mosaik_flex.surrogate.training.samples import Samples
 
 _DAYS = 1000
 
 
-def report_on_devices(model: Surrogate, devices: Devices, seed: int) -> Iterator[str]:
-    states, demand = random_days(devices.description, _DAYS, seed)
+def report_on_devices(model: Surrogate, devices: Device, seed: int) -> Iterator[str]:
+    states, inputs = random_days(devices, _DAYS, seed)
     yield f"{_DAYS:,} synthetic days, replayed on the true devices, threshold {THRESHOLD}:"
     yield "stepping back  feasible  relaxed  false negatives  false positives"
-    on, off = (evaluate(model, devices, states, demand, seed, step_back=x) for x in (True, False))
+    on, off = (evaluate(model, devices, states, inputs, seed, step_back=x) for x in (True, False))
     for label, found in (("on", on), ("off", off)):
         yield (
             f"{label:<13}  {found.feasible:8.1%}  {found.relaxed:7.1%}  "
@@ -35,7 +35,8 @@ def report_on_log(model: Surrogate, unseen: Samples) -> Iterator[str]:
     yield f"false negatives  {(unseen.feasible & ~rated).mean():.3%}"
     yield f"false positives  {(rated & ~unseen.feasible).mean():.3%}"
     steps = unseen.steps
-    estimated = model.estimate(steps.before, steps.actions, steps.demand)
+    inputs = {each.name: x for each, x in zip(unseen.inputs, steps.inputs.T, strict=True)}
+    estimated = model.estimate(steps.before, steps.actions, inputs=inputs)
     for element, errors in zip(unseen.elements, np.abs(estimated - steps.after).T, strict=True):
         yield (
             f"error of {element.name} after one step: "

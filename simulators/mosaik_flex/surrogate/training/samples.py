@@ -1,15 +1,15 @@
 """What a model learns from, and how it is drawn from true devices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.surrogate.description import Description
-from mosaik_flex.surrogate.devices import Devices
 from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.mappings import Element
+from mosaik_flex.surrogate.protocol import Device
 
 _NEAREST_FEASIBLE, _NEAREST_INFEASIBLE, _FURTHEST = 1.5e-3, 1e-4, 0.1
 """How far from a boundary its samples lie, as shares of the element's range.
@@ -24,7 +24,7 @@ class Steps(NamedTuple):
 
     before: Floats
     actions: Ints
-    demand: Floats
+    inputs: Floats
     after: Floats
 
 
@@ -32,40 +32,38 @@ class Steps(NamedTuple):
 class Samples:
     step_s: float
     elements: tuple[Element, ...]
-    demand: Element | None
+    inputs: tuple[Element, ...]
     power_kw: Floats
     states: Floats
     feasible: Flags
     """For each of `states` and each action."""
     steps: Steps
-    devices: Description | None = None
 
 
-def draw_samples(devices: Devices, count: int, rng: np.random.Generator) -> Samples:
+def draw_samples(devices: Device, count: int, rng: np.random.Generator) -> Samples:
     """Random states and steps, and pairs of states that straddle a change in feasibility.
 
     The devices are a black box here: they are only asked what is feasible and what follows.
     """
     before = _draw(devices.elements, count, rng)
     actions = rng.integers(len(devices.power_kw), size=count)
-    demand = _draw((devices.demand,), count, rng)[:, 0] if devices.demand else np.zeros(count)
-    steps = Steps(before, actions, demand, devices.step(before, actions, demand))
+    inputs = _draw(devices.inputs, count, rng)
+    steps = Steps(before, actions, inputs, devices.step(before, actions, inputs))
     states = np.concatenate([before, _boundary_pairs(devices, count, rng)])
     states = rng.permutation(states)
     return Samples(
-        devices.description.step_s,
-        devices.elements,
-        devices.demand,
+        devices.step_s,
+        tuple(devices.elements),
+        tuple(devices.inputs),
         devices.power_kw,
         states,
         devices.feasible(states),
         steps,
-        devices.description,
     )
 
 
-def _draw(elements: tuple[Element, ...], count: int, rng: np.random.Generator) -> Floats:
-    columns = []
+def _draw(elements: Sequence[Element], count: int, rng: np.random.Generator) -> Floats:
+    columns = [np.empty((count, 0))]
     for element in elements:
         low, high = element.low, element.high
         if element.kind == "continuous":
@@ -76,11 +74,13 @@ def _draw(elements: tuple[Element, ...], count: int, rng: np.random.Generator) -
     return np.column_stack(columns)
 
 
-def _boundary_pairs(devices: Devices, count: int, rng: np.random.Generator) -> Floats:
+def _boundary_pairs(devices: Device, count: int, rng: np.random.Generator) -> Floats:
     """Move one continuous element of random states, and bisect to where an action flips."""
     elements = devices.elements
     low, high = np.array([(element.low, element.high) for element in elements]).T
     continuous = [index for index, element in enumerate(elements) if element.kind == "continuous"]
+    if not continuous:
+        return np.empty((0, len(elements)))
     direction = np.eye(len(elements))[rng.choice(continuous, count)]
     one = _draw(elements, count, rng)
     other = np.where(direction > 0, _draw(elements, count, rng), one)
