@@ -11,7 +11,7 @@ def bill(power, buy, sell=None, baseline=0.0):
 
 
 def least_bill(buy, sell=None, baseline=0.0, floor=-np.inf, limit=np.inf, charge=0.5):
-    """Of 1 MWh and 1 MW with any power, so no profile is cheaper. None if the envelope is too tight.
+    """Of 1 MWh and 1 MW with any power, so no profile is cheaper. None if there is no way.
 
     The variables are charging, discharging, the charge, the meter's draw, and whether it charges.
     """

@@ -17,6 +17,8 @@ from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
 
 _LEVELS = 65
 """Of the input. Induction takes the nearest, and the path interpolates."""
+_ROUNDING = 1e-3
+"""In cells. The estimator's noise around a node would break a stretch into pieces."""
 _MOST_LAYERS = 32
 _MOST_ENTRIES = 4_000_000
 _REGULAR_ACTIONS = 24
@@ -102,7 +104,13 @@ class StateGrid:
         ratings = np.empty((len(slots), len(power_kw)), np.float32)
         networks.rate_all(arrays, states, 0.0, ratings)
         feasible = ratings >= np.minimum(ratings.max(axis=1, keepdims=True), THRESHOLD)
-        outermost = [np.where(feasible, sign * power_kw, np.inf).argmin(axis=1) for sign in (1, -1)]
+        order = np.argsort(power_kw, kind="stable")
+        edges = [
+            (slot, action)
+            for ranked in (order, order[::-1])
+            for slot, action in enumerate(ranked[feasible[:, ranked].argmax(axis=1)])
+            if action != ranked[0]
+        ]
 
         levels = product(*(np.linspace(x["low"], x["high"], _LEVELS) for x in arrays.inputs))
         every, actions = states.repeat(len(power_kw), axis=0), np.indices(feasible.shape)[1].ravel()
@@ -114,15 +122,16 @@ class StateGrid:
             layers.append(self._layers(after).astype(np.int16))
         change, layer = (np.reshape(x, (-1, *feasible.shape)) for x in (changes, layers))
         reached = change + nodes[:, None].astype(np.float32)
-        below = np.floor(reached).clip(0, CELLS + 1)
+        below = np.floor(reached + _ROUNDING).clip(0, CELLS + 1)
         target = np.where(feasible, layer + below, -1).astype(np.int16).swapaxes(1, 2).copy()
         return Tables(
             arrays.runs,
             power_kw,
-            np.argsort(power_kw, kind="stable"),
-            _regular_actions(power_kw),
+            order,
+            *_regular_actions(power_kw),
             networks.classify_all(arrays, states),
-            np.array(outermost),
+            np.array(edges, np.uint64).reshape(-1, 2),
+            ratings.argmax(axis=1),
             change,
             layer,
             target,
@@ -131,11 +140,12 @@ class StateGrid:
         )
 
 
-def _regular_actions(power_kw: Floats) -> Ints:
+def _regular_actions(power_kw: Floats) -> tuple[Ints, int, int]:
     """Evenly spaced, and closer near rest, where a steep price slope keeps the power."""
-    idle, stride = np.abs(power_kw).argmin(), math.ceil(len(power_kw) / _REGULAR_ACTIONS)
+    idle, stride = int(np.abs(power_kw).argmin()), math.ceil(len(power_kw) / _REGULAR_ACTIONS)
     distance = np.abs(np.arange(len(power_kw)) - idle)
-    return np.flatnonzero((distance % stride == 0) | np.isin(distance, (stride // 2, stride // 4)))
+    regular = (distance % stride == 0) | np.isin(distance, (stride // 2, stride // 4))
+    return np.flatnonzero(regular), idle, stride
 
 
 def _stretches(target: induction.Shorts) -> induction.Shorts:

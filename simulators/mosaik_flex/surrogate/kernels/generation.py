@@ -22,6 +22,7 @@ from mosaik_flex.surrogate.kernels.networks import (
 _BACKTRACK_STEPS = 64
 """Steps back to which a profile can return."""
 _ATTEMPTS = 2 * _BACKTRACK_STEPS - 4
+_ATTEMPTS_AT_BOUNDS = 8 * _BACKTRACK_STEPS
 _REDRAWS = 64
 """Which actions keep a bound depends on the inputs, so they are found by rejection sampling."""
 
@@ -70,15 +71,20 @@ def _choose(runs: NDArray[Any], outputs: Singles, cut: float, draws: Floats, act
 
 
 @kernel
-def _step_back(path: Any) -> bool:
+def _step_back(path: Any, bounded: bool) -> bool:
     """Backtrack further the more often the path failed at the same step. False: it gives up."""
     if path["step"] > path["failed_at"]:
         path["failed_at"], path["failures"] = path["step"], 0
     path["failures"] += 1
-    if path["failures"] > _ATTEMPTS:
+    failures = path["failures"]
+    if failures > (_ATTEMPTS_AT_BOUNDS if bounded else _ATTEMPTS):
         return False
-    target = max(0, path["failed_at"] - path["failures"] // 2)
-    path["step"] = max(min(path["step"], target), path["furthest"] - _BACKTRACK_STEPS + 1)
+    if bounded:
+        # Random paths ride a bound and fail all along it, so mostly go back little: 1, 2, 1, 4, ...
+        target = min(path["step"] - 1, path["failed_at"] - (failures & -failures))
+    else:
+        target = min(path["step"], path["failed_at"] - failures // 2)
+    path["step"] = max(target, 0, path["furthest"] - _BACKTRACK_STEPS + 1)
     return True
 
 
@@ -106,8 +112,10 @@ def generate(
     started = lanes = redraws = 0
     for element in arrays.elements:
         redraws = max(redraws, _REDRAWS * element["bounded"])
-    # Each step may fail _ATTEMPTS times, and each failure costs a way back.
-    for _ in range(count * steps * (_ATTEMPTS + 1) * (_BACKTRACK_STEPS + 1) * (redraws + 1)):
+    # Each step may fail only so often, and each failure costs a way back.
+    for _ in range(
+        count * steps * (_ATTEMPTS_AT_BOUNDS + 1) * (_BACKTRACK_STEPS + 1) * (redraws + 1)
+    ):
         if lanes == 0 and started == count:
             break
         for _ in range(min(LANES - lanes, count - started)):
@@ -144,7 +152,7 @@ def generate(
                 continue
             path["redraws"] = 0
             if (stuck[lane] or left[lane]) and not dead_end[profile]:
-                if retry and _step_back(path):
+                if retry and _step_back(path, redraws > 0):
                     continue
                 dead_end[profile] = True
             profiles[profile, path["step"]] = actions[lane]

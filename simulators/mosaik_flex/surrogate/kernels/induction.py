@@ -16,12 +16,14 @@ from mosaik_flex.base.jit import IN_PLACE, kernel_with
 from mosaik_flex.surrogate.kernels.costs import bill, violation
 from mosaik_flex.surrogate.kernels.networks import Singles, interval
 
-kernel = kernel_with(**IN_PLACE, fastmath={"contract", "nnan", "nsz"})
+_OPTIONS = IN_PLACE | {"fastmath": {"contract", "nnan", "nsz"}}
+kernel, inline = kernel_with(**_OPTIONS), kernel_with(**_OPTIONS, inline="always")
 
 CELLS = 127
-"""On the bundled battery, half as many lose a further 0.3 % of the saving."""
 SLOTS = CELLS + 3
 _NEVER = 1e30
+_VECTOR = 32
+"""The slots in one turn of a vector loop."""
 _WEAR = 1e-8
 """Times the penalty, on each kW. Among equals, rest wins."""
 _PRESENT = 1e3
@@ -38,11 +40,16 @@ class Tables(NamedTuple):
     by_power: Ints
     """The actions, by rising power."""
     regular: Ints
-    """The actions that induction tries in every step."""
+    """Those that induction tries wherever the envelope allows them."""
+    idle: int
+    stride: int
+    """The widest distance between regular actions."""
     outputs: Singles
     """[network, slot] of the classifier."""
-    outermost: Ints
-    """[2, slot]: the feasible actions of least and of most power."""
+    edges: NDArray[np.uint64]
+    """Pairs of a slot and the least or the most power that it allows, where that is restricted."""
+    best_rated: Ints
+    """For each slot."""
     change: Singles
     """[level, slot, action]: how many cells the store moves."""
     layer: Shorts
@@ -66,12 +73,14 @@ class Workspace(NamedTuple):
     """The position after each action."""
     outputs: Singles
     """[network, 1]"""
+    tried: Ints
 
 
 def workspace(tables: Tables, steps: int) -> Workspace:
     to_go, slope = np.zeros((2, steps + 1, tables.target.shape[2]), np.float32)
     actions, outputs = len(tables.power_kw), np.zeros((len(tables.outputs), 1), np.float32)
-    return Workspace(to_go, slope, np.zeros(actions), np.zeros(actions, np.float32), outputs)
+    cost, reached = np.zeros(actions), np.zeros(actions, np.float32)
+    return Workspace(to_go, slope, cost, reached, outputs, np.zeros(actions + 10, np.int64))
 
 
 @kernel
@@ -96,38 +105,66 @@ def _close(to_go: Singles, slope: Singles, breach: float) -> None:
         slope[slot] = above[slot] - to_go[slot]
 
 
-@kernel
-def _try(tables: Tables, level: int, action: int, step: int, work: Workspace) -> None:
+@inline
+def _try(
+    cost: float,
+    targets: Shorts,
+    weights: Singles,
+    until: Shorts,
+    after: Singles,
+    slope: Singles,
+    best: Singles,
+) -> None:
     """Lower the cost to go wherever this action does better. Neighbours make one vector loop."""
-    cost, first = np.float32(work.cost[action]), 0
-    for _ in range(work.to_go.shape[1]):
-        stop, target = tables.until[level, action, first], tables.target[level, action, first]
-        if target >= 0:
-            best, weight = work.to_go[step, first:stop], tables.weight[level, action, first:stop]
-            after, slope = work.to_go[step + 1, target:], work.slope[step + 1, target:]
-            for slot in range(len(best)):
-                found = cost + after[slot] + weight[slot] * slope[slot]
-                best[slot] = found if found < best[slot] else best[slot]
-        if stop == work.to_go.shape[1]:
+    own, stop = np.float32(cost), 0
+    for _ in range(len(best)):
+        if stop == len(best):
             break
-        first = stop
+        first, stop = stop, until[stop]
+        if targets[first] < 0:
+            continue
+        # Doing some slots twice costs less than a loop's scalar remainder.
+        length, begin = stop - first, first
+        size = length - length % _VECTOR if length > _VECTOR else length
+        for _ in range(1 + (size < length)):
+            slot, target = np.uint64(begin), np.uint64(targets[begin])
+            for i in range(np.uint64(size)):
+                found = own + after[target + i] + weights[slot + i] * slope[target + i]
+                best[slot + i] = found if found < best[slot + i] else best[slot + i]
+            size = min(size, _VECTOR)
+            begin = stop - size
+
+
+@inline
+def _add_around(tables: Tables, power_kw: float, tried: Ints, count: int) -> int:
+    """Add the actions on either side of a power at which the step's cost has a corner."""
+    order, low, high = tables.by_power, 0, len(tables.by_power) - 1
+    if not tables.power_kw[order[low]] < power_kw < tables.power_kw[order[high]]:
+        return count
+    for _ in range(len(order)):
+        if high - low == 1:
+            break
+        middle = (low + high) // 2
+        if tables.power_kw[order[middle]] < power_kw:
+            low = middle
+        else:
+            high = middle
+    tried[count], tried[count + 1] = order[low], order[high]
+    return count + 2
 
 
 @kernel
-def _try_around(tables: Tables, level: int, power_kw: float, step: int, work: Workspace) -> None:
-    """Try the actions on either side of a power at which the step's cost has a corner."""
-    low, high = 0, len(tables.by_power) - 1
-    if tables.power_kw[tables.by_power[low]] < power_kw < tables.power_kw[tables.by_power[high]]:
-        for _ in range(len(tables.by_power)):
-            if high - low == 1:
-                break
-            middle = (low + high) // 2
-            if tables.power_kw[tables.by_power[middle]] < power_kw:
-                low = middle
-            else:
-                high = middle
-        _try(tables, level, tables.by_power[low], step, work)
-        _try(tables, level, tables.by_power[high], step, work)
+def _choose_actions(tables: Tables, terms: Any, tried: Ints) -> int:
+    """Fill `tried` with the actions to try from all nodes. Returns how many."""
+    tried[0], tried[1], count = tables.by_power[0], tables.by_power[-1], 2
+    for action in tables.regular:
+        if violation(terms, tables.power_kw[action]) == 0:
+            tried[count], count = action, count + 1
+    balanced = -terms["baseline_kw"] if terms["spread"] else _NEVER
+    cheapest = -terms["linear"] / (2 * terms["quadratic"]) if terms["quadratic"] else _NEVER
+    for corner in (terms["floor_kw"], terms["limit_kw"], balanced, cheapest):
+        count = _add_around(tables, corner, tried, count)
+    return count
 
 
 @kernel
@@ -140,47 +177,56 @@ def induce(
     work: Workspace,
 ) -> None:
     """Fill the cost to go. `worth` at the end and the cost of a `breach` are for one cell."""
-    to_go, slope, count = work.to_go, work.slope, len(steps)
+    to_go, slope, cost, count = work.to_go, work.slope, work.cost, len(steps)
     for slot in range(to_go.shape[1]):
         to_go[count, slot] = -worth * (slot % SLOTS)
     _close(to_go[count], slope[count], breach)
     for step in range(count - 1, 0, -1):
-        terms, level = steps[step], int(levels[step] + 0.5)
-        _price_actions(terms, 1.0, tables.power_kw, work.cost)
+        level = int(levels[step] + 0.5)
+        _price_actions(steps[step], 1.0, tables.power_kw, cost)
         best, after, rise = to_go[step], to_go[step + 1], slope[step + 1]
-        targets, weights = tables.target[level], tables.weight[level]
+        targets, weights, until = tables.target[level], tables.weight[level], tables.until[level]
         for slot in range(len(best)):
-            least = _NEVER
-            for side in range(2):
-                action = np.uint64(tables.outermost[side, slot])
-                target = np.uint64(targets[action, slot])
-                found = work.cost[action] + (after[target] + weights[action, slot] * rise[target])
-                least = min(least, found)
-            best[slot] = least
-        for regular in tables.regular:
-            if violation(terms, tables.power_kw[regular]) == 0:
-                _try(tables, level, regular, step, work)
-        _try_around(tables, level, terms["floor_kw"], step, work)
-        _try_around(tables, level, terms["limit_kw"], step, work)
-        if terms["spread"]:
-            _try_around(tables, level, -terms["baseline_kw"], step, work)
-        if terms["quadratic"]:
-            _try_around(tables, level, -terms["linear"] / (2 * terms["quadratic"]), step, work)
+            best[slot] = _NEVER
+        for index in range(_choose_actions(tables, steps[step], work.tried)):
+            each = work.tried[index]
+            _try(cost[each], targets[each], weights[each], until[each], after, rise, best)
+        for index in range(len(tables.edges)):
+            node, action = tables.edges[index, 0], tables.edges[index, 1]
+            target = np.uint64(targets[action, node])
+            found = np.float32(cost[action]) + after[target] + weights[action, node] * rise[target]
+            best[node] = found if found < best[node] else best[node]
         _close(best, slope[step], breach)
 
 
 @kernel
-def _reach(tables: Tables, level: float, slot: int, share: float, at: float, to: Singles) -> None:
+def _reach(change: Singles, level: float, slot: int, share: float, at: float, to: Singles) -> None:
     """Where each action leads from the position `at`, which lies `share` above that slot."""
     below = int(level)
-    above, part = min(below + 1, len(tables.change) - 1), level - below
-    a, b = tables.change[below, slot], tables.change[below, slot + 1]
-    c, d = tables.change[above, slot], tables.change[above, slot + 1]
+    above, part = min(below + 1, len(change) - 1), level - below
+    a, b = change[below, slot], change[below, slot + 1]
+    c, d = change[above, slot], change[above, slot + 1]
     up, further, start = np.float32(share), np.float32(part), np.float32(at)
     for action in range(len(to)):
         near = a[action] + up * (b[action] - a[action])
         far = c[action] + up * (d[action] - c[action])
         to[action] = start + (near + further * (far - near))
+
+
+@inline
+def _best_among(
+    actions: range, layers: Shorts, after: Singles, slope: Singles, work: Workspace
+) -> tuple[float, int]:
+    least, best = math.inf, -1
+    for each in actions:
+        action = np.uint64(each)
+        below = min(max(np.int32(work.reached[action]), 0), CELLS + 1)
+        target = np.uint64(layers[action] + below)
+        rise = (work.reached[action] - np.float32(below)) * slope[target]
+        found = work.cost[action] + (after[target] + rise)
+        if found < least:
+            least, best = found, each
+    return least, best
 
 
 @kernel
@@ -196,7 +242,7 @@ def follow(
     plan: Ints,
 ) -> None:
     """Fill `plan` from a state between the nodes, for which the classifier gave `outputs`."""
-    reached, cost = work.reached, work.cost
+    stride = tables.stride
     for step in range(len(steps)):
         inside = min(max(position, 1.0), CELLS + 1.0)
         node = min(int(inside), CELLS)
@@ -204,18 +250,21 @@ def follow(
         for network in range(len(outputs)):
             low, high = tables.outputs[network, slot], tables.outputs[network, slot + 1]
             work.outputs[network, 0] = low + share * (high - low) if step else outputs[network]
-        _price_actions(steps[step], _PRESENT, tables.power_kw, cost)
-        _reach(tables, levels[step], slot, share, position, reached)
+        _price_actions(steps[step], _PRESENT, tables.power_kw, work.cost)
+        _reach(tables.change, levels[step], slot, share, position, work.reached)
         layers = tables.layer[int(levels[step] + 0.5), slot + int(share + 0.5)]
         after, slope = work.to_go[step + 1], work.slope[step + 1]
-        best, least = tables.outermost[0, slot], math.inf
+        least, best = math.inf, tables.best_rated[slot]
         for index in range(len(tables.runs)):
             start, stop = interval(tables.runs[index], work.outputs, 0, cut)
-            for action in range(np.uint64(start), np.uint64(stop)):
-                below = min(max(np.int32(reached[action]), 0), CELLS + 1)
-                target = np.uint64(layers[action] + below)
-                rise = (reached[action] - np.float32(below)) * slope[target]
-                found = cost[action] + (after[target] + rise)
-                if found < least:
-                    best, least = np.int64(action), found
-        plan[step], layer, position = best, layers[best], reached[best]
+            # First the regular actions and the ends, then all near the best of them.
+            coarse = range(start + (tables.idle - start) % stride, stop, stride)
+            ends = range(start, stop, max(stop - 1 - start, 1))
+            found, near = _best_among(coarse, layers, after, slope, work)
+            at_end, end = _best_among(ends, layers, after, slope, work)
+            near = end if at_end < found else near
+            fine = range(max(near - stride + 1, start), min(near + stride, stop))
+            found, action = _best_among(fine, layers, after, slope, work)
+            if found < least:
+                least, best = found, action
+        plan[step], layer, position = best, layers[best], work.reached[best]
