@@ -236,6 +236,7 @@ def test_events_limit_a_resource_and_the_market_s_price_reaches_an_entity(tmp_pa
     assert results[ECHO].tolist() == pytest.approx([1, 9] * 6)
     assert set(results["plants.Plant_0.mode"]) == {"on"}
     assert "mill.mode.mean" not in figures
+    assert figures["alarm.limit_kw.mean"] == pytest.approx((100 * 6 + 700 * 5) / 11)
 
 
 def test_a_loop_is_refused_until_one_connection_is_shifted(tmp_path):

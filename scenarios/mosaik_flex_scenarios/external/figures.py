@@ -6,9 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
+from mosaik_flex.core.links import carries_energy
 from mosaik_flex.recorder.reading import Numbers
 from mosaik_flex_scenarios.external.units import in_mw
 from mosaik_flex_scenarios.study.schema import Table
+
+
+def flowing_mw(output: Table) -> float | None:
+    """The size of an output's unit if it is a power that flows, and no limit on one."""
+    return in_mw(output["unit"]) if carries_energy(output["attribute"], "P") else None
 
 
 def external_columns(layout: Table) -> set[str]:
@@ -23,7 +29,7 @@ def external_curves(part: Numbers, layout: Table) -> Iterator[tuple[str, str, Fl
     """For each table of entities and output: the sum of a power, or else the mean."""
     for name, label, output in _outputs(layout):
         known = np.ma.masked_invalid(part.of(output["entities"], output["attribute"]))
-        total = known.sum(axis=0) if in_mw(output["unit"]) else known.mean(axis=0)
+        total = known.sum(axis=0) if flowing_mw(output) else known.mean(axis=0)
         yield name, label, total.filled(np.nan)
 
 
@@ -45,7 +51,7 @@ class ExternalFigures:
     def figures(self) -> dict[str, float]:
         figures = {}
         for (name, label), (total, steps) in self._sums.items():
-            size = in_mw(self._layout["external"][name]["outputs"][label]["unit"])
+            size = flowing_mw(self._layout["external"][name]["outputs"][label])
             if steps and size:
                 figures[f"{name}.{label}.energy_mwh"] = total * size * self._step_h
             elif steps:

@@ -1,6 +1,6 @@
 """The report's section on the entities of external simulators."""
 
-from mosaik_flex_scenarios.external.units import in_mw
+from mosaik_flex_scenarios.external.figures import flowing_mw
 from mosaik_flex_scenarios.report.page import Page
 from mosaik_flex_scenarios.report.run_data import RunData
 from mosaik_flex_scenarios.study.schema import Table
@@ -26,6 +26,6 @@ def show_external(page: Page, runs: list[RunData]) -> None:
     for (name, label), output in list(outputs.items())[:_MOST_PLOTS]:
         title = f"{name}: {label}"
         if len(output["entities"]) > 1:
-            title += ", summed" if in_mw(output["unit"]) else ", mean"
+            title += ", summed" if flowing_mw(output) else ", mean"
         curves = [run.curve(run.label, "external", name, label) for run in runs]
         page.time_chart(title, output["unit"] or "", curves)
