@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from mosaik_flex.dlc import Simulator
+from mosaik_flex_scenarios import check_study
 from tests.dlc.checker import all_plans, check_rules, horizon_min, loss_of, power_by_point
 from tests.dlc.problems import BOILERS, HEATERS, random_day, small_problem
 from tests.dlc.test_simulator import GENERATOR, OUTPUTS, PRICES, controls_in, flexible_mw, forecast
@@ -174,3 +175,11 @@ def test_groups_larger_than_their_load_are_warned_of(levels, groups, named):
         simulator.create(1, "Controller", **PRICES, **levels, groups=groups)
     places = [str(warning.message).split(": ")[1] for warning in caught]
     assert places == ([] if named is None else [f"groups[{named}].capacity_mw"])
+
+
+def test_a_study_names_the_resource_whose_group_is_too_large_once():
+    groups = [HEATERS | {"capacity_mw": 400}]
+    resource = PRICES | {"plugin": "dlc", "load_mw": 2, "contracted_mw": 1.7, "groups": groups}
+    with pytest.warns(UserWarning, match=r"^resources\.town: groups\[0\]\.capacity_mw") as caught:
+        check_study({"start": "2024-06-03", "resources": {"town": resource}})
+    assert len(caught) == 1

@@ -50,7 +50,7 @@ class Plants(mosaik_api_v3.Simulator):
     def step(self, now, inputs, max_advance):
         self.now, self.inputs = now, inputs
         if now == 0:
-            self.notes["entities"] = len((yield self.mosaik.get_related_entities())["nodes"])
+            self.notes["entities"] = list((yield self.mosaik.get_related_entities())["nodes"])
         for params in self.params.values():
             if params.get("fails_at") == now:
                 FAILURES[params["by"]]()

@@ -264,7 +264,8 @@ def test_a_process_gets_the_study_s_values_and_time_to_finish_and_leaves_nothing
     assert (notes["start"], notes["end"]) == ("2024-06-03T00:00:00+02:00", "03.06. 01:00")
     assert (notes["until"], notes["steps"], notes["place"]) == (10_800, 6, "roof")
     assert (Path(notes["data"]).read_text(), set(notes["sun"])) == ("weather", {2})
-    assert (type(notes["seed"]), notes["entities"]) == (int, 2)
+    assert type(notes["seed"]) is int
+    assert "plants.Plant_0" in notes["entities"]
     pids = notes["pid"], int((tmp_path / "helper").read_text())
     left = alive(psutil.Process(pid) for pid in pids if psutil.pid_exists(pid))
     assert alive(psutil.wait_procs(alive(left), timeout=1)[1]) == []

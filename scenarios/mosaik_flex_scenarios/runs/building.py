@@ -10,7 +10,7 @@ from typing import Any
 
 from mosaik.async_scenario import Entity
 
-from mosaik_flex import InputError
+from mosaik_flex.base.errors import EntityWarning, InputError
 from mosaik_flex.base.limits import MAX_ENTITIES
 from mosaik_flex.core.scheduler import info_of
 from mosaik_flex.coupling.market import Membership, connect_market
@@ -138,7 +138,8 @@ def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
         raise problems.error(source.name)
     with stage:
         built = Built(source, study, stage)
-        _Builder(built, problems).build(checking=in_process)
+        with warnings.catch_warnings(action="ignore", category=EntityWarning):
+            _Builder(built, problems).build(checking=in_process)
         if problems.lines:
             raise problems.error(source.name)
         for text in built.warnings():

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the place and the cure, one problem a line."""
 
 
+class EntityWarning(UserWarning):
+    """Also stands under `warnings` in an entity's `extra_info`, from where a study passes it on."""
+
+
 def suggest(word: object, choices: Iterable[object]) -> str:
     """A sentence that offers the choices nearest to `word`, or lists them if none is near."""
     names = [str(choice) for choice in choices]

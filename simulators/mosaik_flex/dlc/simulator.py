@@ -7,7 +7,7 @@ import numpy as np
 from mosaik_api_v3.types import CreateResult, InputData
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.errors import EntityWarning, InputError
 from mosaik_flex.core.attributes import Attribute
 from mosaik_flex.core.descriptor import Plot, Plugin
 from mosaik_flex.core.flexible import (
@@ -63,12 +63,14 @@ class Simulator(FlexibleSimulator):
         parsed = ControllerParameters.parse(params, model)
         groups, series = tabulate_groups(parsed), lay_out(parsed, self.clock, model)
         _require_room_for_controls(parsed, groups)
-        _warn_of_groups_above_the_load(parsed, series)
+        notes = _groups_above_the_load(parsed, series)
+        for text in notes:
+            warnings.warn(f"{model}: {text}", EntityWarning, stacklevel=1)
         if self.steps is not None:
             fit_to_run(series, parsed, self.clock, self.steps)
         self._created += [(parsed, groups, series)] * num
         power = sum(group.capacity_mw for group in parsed.groups)
-        return [self.register(model, max_power_mw=power) for _ in range(num)]
+        return [self.register(model, max_power_mw=power, warnings=notes) for _ in range(num)]
 
     def begin(self) -> None:
         assert self.steps is not None
@@ -154,27 +156,26 @@ def _require_room_for_controls(params: ControllerParameters, groups: Groups) -> 
         )
 
 
-def _warn_of_groups_above_the_load(params: ControllerParameters, series: dict[str, Series]) -> None:
+def _groups_above_the_load(params: ControllerParameters, series: dict[str, Series]) -> list[str]:
     """Only a warning: the load may be net of generation, or be replaced by the input."""
     if "load_mw" in series:
         name, parts = "load_mw", ["load_mw"]
     elif "overload_mw" in series and series["contracted_mw"].profile.values.any():
         name, parts = "overload_mw plus contracted_mw", ["overload_mw", "contracted_mw"]
     else:
-        return
+        return []
     peak = sum(series[part].profile.values.max() for part in parts)
     total = 0.0
     for index, group in enumerate(params.groups):
         is_load = bool(group.payback_fraction or group.precharge_fraction)
         total += group.capacity_mw if is_load else group.capacity_mw / _GENERATOR_TIMES_LOAD
         if total > peak * (1 + 1e-9) > 0:
-            warnings.warn(
-                f"Controller: groups[{index}].capacity_mw: with these {group.capacity_mw:g} MW the "
-                f"groups exceed {name}, which is at most {peak:.3g} MW, so controls would take "
-                "off more load than there is. Check that both are in MW.",
-                stacklevel=2,
-            )
-            return
+            return [
+                f"groups[{index}].capacity_mw: with these {group.capacity_mw:g} MW the groups "
+                f"exceed {name}, which is at most {peak:.3g} MW, so controls would take off more "
+                "load than there is. Check that both are in MW."
+            ]
+    return []
 
 
 def _group_states(controller: Controller) -> list[dict[str, Any]]:
