@@ -28,6 +28,7 @@ GRID = {"network": "cigre_mv", "backend": "power-grid-model", "load_scale": 0}
 TO_BUS = {"source": "entities.mill", "output": "P[kW]", "target": "grid.Bus 5"}
 TO_BUS |= {"input": "P_load[MW]"}
 SHOP = portfolio(energy_resolution_mwh=0.05)
+APART = {"simulators.recorder": "cmd"}
 ECHO = "plants.Plant_0.echo"
 
 
@@ -135,6 +136,8 @@ def test_a_faster_simulator_brings_its_energy_to_the_grid_however_it_starts(way,
     starter = {"python": PYTHON, "cmd": CMD, "connect": {"connect": address}}[way]
     changes = {"external.plants": {"starter": starter, "init.step_size": 60}, "grid": GRID}
     table = study(changes | {"entities.mill.count": 2, "connections.feed": TO_BUS})
+    if way == "cmd":
+        table = changed(table, APART)
     listener = [SCRIPT, "--remote", address] if way == "connect" else ["-c", ""]
     with running(sys.executable, *listener):
         if way == "connect":
@@ -147,6 +150,15 @@ def test_a_faster_simulator_brings_its_energy_to_the_grid_however_it_starts(way,
     # The grid waits for each mean, so it never learns the last.
     at_bus = [*expected[:-1] * 2 / 1000, np.nan]
     assert results["grid.Bus-5.P[MW]"].tolist() == pytest.approx(at_bus, abs=1e-7, nan_ok=True)
+
+
+def test_a_check_takes_no_step_without_the_listening_simulator_that_it_passes_over():
+    changes = {"external.far.starter": {"connect": f"127.0.0.1:{free_port()}"}, "grid": GRID}
+    table = study(changes | {"entities.mill.params": {"fails_at": 0, "by": "error"}})
+    with pytest.warns(UserWarning, match="external.far: is not checked"):
+        check_study(table, trust=True)
+    with pytest.raises(RunError, match="plants failed in step"):
+        check_study(table, {"external.far.enabled": False}, trust=True)
 
 
 @pytest.mark.parametrize("starter", [PYTHON, CMD], ids=["python", "cmd"])
@@ -305,6 +317,10 @@ WIRE = "connections.wire"
         ({"external.plants.init": {}}, "failed in init: TypeError"),
         ({"external.plants.init.x": {"study": "begin"}}, "plants.init.x: study: 'begin' is not"),
         ({"external.grid": {"starter": PYTHON}}, "external.grid: the name is taken"),
+        (
+            {"external.alarms": {"starter": PYTHON, "init.step_size": 60.0}} | APART,
+            "alarms: step_size: is missing, and a recorder in another process",
+        ),
         ({"entities.mill.simulator": "plant"}, "Did you mean 'plants'"),
         ({"entities.mill.model": "House"}, "entities.mill: model: 'House' is not known"),
         ({"entities.mill.params.peak": 1}, "peak: unknown key. Did you mean 'peak_kw'"),

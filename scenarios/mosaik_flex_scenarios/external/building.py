@@ -87,6 +87,7 @@ class ExternalBuilder:
     def __init__(self, study: Study, stage: Stage, folder: Path, problems: Problems) -> None:
         self._study, self._stage, self._folder, self._problems = study, stage, folder, problems
         self._started: dict[str, _Started] = {}
+        self.is_complete = True
         self._feeders: dict[int, ModelFactory] = {}
 
     def build(self, checking: bool) -> dict[str, Group]:
@@ -114,6 +115,7 @@ class ExternalBuilder:
         if checking and settings.starter.connect:
             text = "is not checked, since a listening simulator serves only one run."
             warnings.warn(f"{place}: {text}", stacklevel=1)
+            self.is_complete = False
             return
         own = settings.init.get("step_size")
         step = settings.step_size or (own if type(own) is int and own > 0 else None)
@@ -123,7 +125,14 @@ class ExternalBuilder:
             factory = self._stage.start_with(_starter(settings.starter), name, init)
         if settings.initial_event is not None:
             self._stage.world.set_initial_event(name, settings.initial_event)
-        self._started[name] = _Started(factory, clock, bool(step or own == {"study": "step_size"}))
+        tells_step = bool(step or own == {"study": "step_size"})
+        is_apart = self._study.simulators.host("recorder") != "python"
+        if is_apart and not tells_step and factory.type != "event-based":
+            raise InputError(
+                f"{place}: step_size: is missing, and a recorder in another process cannot find it "
+                'out. Give it, or set simulators.recorder = "python".'
+            )
+        self._started[name] = _Started(factory, clock, tells_step)
 
     def _create(self, settings: Entities, place: str) -> Group:
         factory, clock, tells_step = self._started[settings.simulator]

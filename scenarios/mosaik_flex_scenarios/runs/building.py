@@ -56,6 +56,8 @@ class Built:
     recorded: list[tuple[Entity, list[str]]] = field(default_factory=list)
     grid: Table | None = None
     external: dict[str, Group] = field(default_factory=dict)
+    can_step: bool = True
+    """False where a check has passed a simulator over, whose outputs others may need."""
     populations: list[Population] = field(default_factory=list)
 
     def warnings(self) -> list[str]:
@@ -173,6 +175,7 @@ class _Builder:
         built, study, stage = self.built, self.study, self.stage
         external = ExternalBuilder(study, stage, built.source.folder, self.problems)
         built.external = external.build(checking)
+        built.can_step = external.is_complete
         self._add_grid()
         connector = Connector(study, stage, built.resources, built.external)
         built.recorded += connector.connect_all(self.problems)

@@ -173,7 +173,7 @@ def check_all(source: StudyFile, first_step: bool = True) -> list[str]:
 
     def placed(study: StudyFile) -> list[list[str]]:
         with build(study, in_process=True) as built:
-            if first_step and built.grid is not None:
+            if first_step and built.can_step and built.grid is not None:
                 _take_first_step(built)
             return [population.describe() for population in built.populations]
 
