@@ -122,6 +122,17 @@ def test_a_policy_is_the_tariff_of_the_strategists_that_have_one(tmp_path, kind,
     assert given.cost_eur == pytest.approx(expected.cost_eur)
 
 
+def test_a_trader_of_another_version_plans_for_profit():
+    given = {
+        "StrategistType": "SINGLE_AGENT_MAX_PROFIT_EXTERNAL",
+        "ForecastRequestOffsetInSeconds": 1,
+    }
+    with pytest.warns(UserWarning, match="ForecastRequestOffsetInSeconds has no effect"):
+        old = plan(**CLOCK, **PORTFOLIO | given, price_eur_per_mwh=PRICES)
+    expected = plan(**OWN | {"objective": "profit"}, price_eur_per_mwh=PRICES)
+    assert old.power_mw.tolist() == expected.power_mw.tolist()
+
+
 def test_an_attribute_without_effect_is_pointed_out():
     with pytest.warns(UserWarning, match="Efficiency has no effect"):
         plan(**CLOCK, **PORTFOLIO | {"Efficiency": 0.9}, price_eur_per_mwh=PRICES)
@@ -131,6 +142,7 @@ def test_an_attribute_without_effect_is_pointed_out():
     ("change", "message"),
     [
         ({"PowerInMw": 1}, "Did you mean 'PowerInMW'"),
+        ({"Solver": "glpk"}, "another version than AMIRIS 4.1, remove it"),
         ({"power_mw": 1}, "PowerInMW and power_mw mean the same"),
         ({"BaselinePeakLoadInMW": None}, "relative to BaselinePeakLoadInMW"),
         ({"StrategistType": "MAX_PROFIT"}, "Did you mean 'SINGLE_AGENT_MAX_PROFIT'"),

@@ -39,14 +39,17 @@ _IGNORED = (
     "MaximumActivations",
     "ShiftTimeSchedule",
     "Api",
+    "ForecastRequestOffsetInSeconds",
 )
 _OBJECTIVES = {
     "SINGLE_AGENT_MAX_PROFIT": "profit",
+    "SINGLE_AGENT_MAX_PROFIT_EXTERNAL": "profit",
     "SINGLE_AGENT_MAX_PROFIT_TARIFFS": "profit",
     "SINGLE_AGENT_MIN_SYSTEM_COST": "system_cost",
     "SINGLE_AGENT_MIN_CONSUMER_COST_EXTERNAL": "consumer_cost",
     "DISPATCH_FILE": "profit",
 }
+_OTHER_VERSION = "If it is from another version than AMIRIS 4.1,"
 _ON_TARIFF = ("SINGLE_AGENT_MAX_PROFIT_TARIFFS", "SINGLE_AGENT_MIN_CONSUMER_COST_EXTERNAL")
 
 AMIRIS_NAMES = (*_RENAMED, "BaselinePeakLoadInMW", *_GROUPS, *_TARIFF_GROUPS, *_IGNORED)
@@ -82,7 +85,8 @@ def _flatten(group: Mapping[str, Any], where: str) -> dict[str, Any]:
     flat = {}
     for name, value in group.items():
         if name not in AMIRIS_NAMES and not str(name).islower():
-            raise InputError(f"{where}: {name}: unknown key. {suggest(name, AMIRIS_NAMES)}")
+            hint = suggest(name, AMIRIS_NAMES)
+            raise InputError(f"{where}: {name}: unknown key. {hint} {_OTHER_VERSION} remove it.")
         if name not in _GROUPS:
             flat[name] = value
         elif isinstance(value, Mapping):
@@ -112,7 +116,8 @@ def _objective(flat: dict[str, Any], where: str) -> str:
     kind = str(flat["StrategistType"])
     if kind not in _OBJECTIVES:
         raise InputError(
-            f"{where}: StrategistType: {kind!r} is not known. {suggest(kind, _OBJECTIVES)}"
+            f"{where}: StrategistType: {kind!r} is not known. {suggest(kind, _OBJECTIVES)} "
+            f"{_OTHER_VERSION} give the nearest of {', '.join(_OBJECTIVES)}."
         )
     if kind != "DISPATCH_FILE":
         flat.pop("EnergySchedule", None)
