@@ -47,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # As on stderr: a name that the console's encoding lacks must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    args = build_parser().parse_args(argv)
+    args = build_parser().parse_args(_join_negative(sys.argv[1:] if argv is None else argv))
     # A batch system ends a job with SIGTERM; that should keep the results as Ctrl-C does.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -75,12 +75,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
+def _join_negative(words: Sequence[str]) -> list[str]:
+    """argparse takes a value such as -05:00 or -1e-3 for a flag, unless = joins it to its own."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+[^\d.]", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 @contextmanager
 def _short_warnings() -> Iterator[None]:
     """Without Python's line of source code, and only a few of those that differ in numbers."""
-    alike = Counter[str]()
+    alike, seen = Counter[str](), set[str]()
 
     def show(message: Warning | str, *place: object, **more: object) -> None:
+        # Each variant of a study raises the same again.
+        if str(message) in seen:
+            return
+        seen.add(str(message))
         alike[pattern := re.sub(r"\d+([.,]\d+)*", "#", str(message))] += 1
         if alike[pattern] <= _MOST_ALIKE:
             print(f"warning: {message}", file=sys.stderr)

@@ -1,12 +1,15 @@
 """Is reading linear in the file's size, and how does it compare with pandas?
 
 The files are made up. `--real FILE COLUMN` also times a published one, such as a year of day-ahead
-prices from https://www.smard.de (Bundesnetzagentur, CC BY 4.0).
+prices from https://www.smard.de (Bundesnetzagentur, CC BY 4.0). `--against PYTHON` only compares
+with the mosaik-flex that another Python has installed.
 """
 
 import argparse
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -17,6 +20,17 @@ from mosaik_flex.series import read_series
 from tests.benchmarks.measure import best_seconds, peak_mb
 
 ZONE = "Europe/Berlin"
+TIMED = f"""
+import os, sys, time
+from mosaik_flex.series import read_series
+seconds = []
+for change in range(4):
+    os.utime(sys.argv[1], (0, change))
+    begun = time.process_time()
+    read_series(sys.argv[1], "Price", "{ZONE}")
+    seconds.append(time.process_time() - begun)
+print(min(seconds))
+"""
 
 
 def frame(years):
@@ -66,10 +80,25 @@ def measure(path, write, years):
     return best_seconds(lambda: read_anew(path), repeats=2)
 
 
+def against(python, path):
+    """The ratio of the shortest times, with the two taking turns."""
+    seconds = [
+        [
+            float(subprocess.check_output([each, "-P", "-c", TIMED, path]))
+            for each in (sys.executable, python)
+        ]
+        for _ in range(3)
+    ]
+    ours, theirs = np.min(seconds, axis=0)
+    return ours / theirs
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", nargs=2, metavar=("FILE", "COLUMN"))
-    real = parser.parse_args().real
+    parser.add_argument("--against", metavar="PYTHON")
+    args = parser.parse_args()
+    real = args.real
     if real and not Path(real[0]).is_file():
         parser.error(f"{real[0]}: no such file. Download one from https://www.smard.de.")
     formats = (
@@ -79,6 +108,11 @@ def main():
     )
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "series")
+        if args.against:
+            for name, write, _ in formats:
+                write(frame(1), path)
+                print(f"{name}: {against(args.against, path):.2f} x the other's CPU time")
+            return
         if real:
             shutil.copyfile(real[0], path)
             count = len(read_anew(path, real[1]).values)

@@ -133,9 +133,10 @@ def test_a_column_for_each_time_of_day_keeps_its_gaps(file):
 
 def test_a_meters_running_total_is_not_taken_for_energy(file):
     path = file("t;Zählerstand [kWh]", *rows("2024-01-01", 60, [900, 902, 902, 905]))
-    with pytest.raises(InputError, match=r"running total.*`unit`"):
+    with pytest.raises(InputError, match=r"running total.*`running_total`"):
         read_series(path, timezone="UTC")
-    assert read_series(path, timezone="UTC", unit="kWh").values[0] == 900
+    with pytest.warns(UserWarning, match="running total"):
+        assert read_series(path, timezone="UTC", unit="kWh").values[0] == 900
 
 
 def test_an_hour_is_not_taken_for_a_missing_year(file):
@@ -160,6 +161,8 @@ def test_a_known_formats_zone_outranks_the_runs_but_not_the_files_own_option(fil
         ("Load [10^3 MW]", "10^3 MW"),
         ("SpotPriceDKK", "DKK"),
         ("Preis Cent", "Cent"),
+        ("ElectricityPriceInEURperMWH", "EUR/MWh"),
+        ("powerW", "W"),
     ],
 )
 def test_a_unit_that_would_be_far_off_if_overlooked(label, unit):

@@ -9,7 +9,17 @@ import pytest
 from mosaik_flex import series
 from mosaik_flex.base.sources import SeriesFile, TableFile
 
-LAYERS = ("parsing", "decoding", "tables", "times", "series", "table", "steps")
+LAYERS = (
+    "parsing",
+    "decoding",
+    "tables",
+    "times",
+    "selection",
+    "series",
+    "table",
+    "steps",
+    "events",
+)
 
 
 def imports():

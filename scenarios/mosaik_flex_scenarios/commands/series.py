@@ -3,9 +3,11 @@
 import argparse
 import re
 import sys
+import warnings
 from typing import Any
 
 from mosaik_flex import InputError
+from mosaik_flex.base.inputs import Caveat
 from mosaik_flex.base.reference import entries
 from mosaik_flex.base.sources import SeriesFile
 
@@ -13,11 +15,14 @@ _OPTIONS = {entry.name: entry.meaning for entry in entries(SeriesFile, without=[
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CSV, xlsx or Parquet file")
-    repeated: dict[str, Any] = {"where": {"metavar": "COLUMN=TEXT", "action": "append"}}
+    parser.add_argument("file", metavar="FILE", help="CSV, xlsx, Parquet, JSON or ENTSO-E's XML")
+    special: dict[str, Any] = {
+        "where": {"metavar": "COLUMN=TEXT", "action": "append"},
+        "running_total": {"metavar": "true|false"},
+    }
     for name, meaning in _OPTIONS.items():
         text = _with_flags(meaning).replace("`", "")
-        parser.add_argument(_flag(name), help=text, **repeated.get(name, {}))
+        parser.add_argument(_flag(name), help=text, **special.get(name, {}))
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -31,11 +36,14 @@ def execute(args: argparse.Namespace) -> int:
     if args.where:
         options["where"] = dict(map(_condition, args.where))
     try:
-        series = read_series(args.file, **options)
+        # Each warning is among the notes as well, which are printed with the names of the flags.
+        with warnings.catch_warnings(action="ignore"):
+            series = read_series(args.file, **options)
     except InputError as error:
         raise InputError(_with_flags(str(error))) from None
     count = f"Column {series.column!r}: {len(series.values):,} values, {series.step_s} s apart."
-    print(*map(_with_flags, series.notes), count, sep="\n", file=sys.stderr)
+    notes = ("warning: " * isinstance(note, Caveat) + _with_flags(note) for note in series.notes)
+    print(*notes, count, sep="\n", file=sys.stderr)
     times = np.datetime_as_string(series.times.astype(np.int64).astype("datetime64[s]"))
     print("time,value")
     sys.stdout.writelines(

@@ -59,6 +59,12 @@ class SeriesFile(TableFile):
     """The column of times, or the one that counts the hours of each date."""
     time_marks: Literal["start", "end"] | None = None
     """Whether a time marks the start or the end of its row's interval."""
+    epoch: Literal["unix", "fame"] | None = None
+    """What times that are plain numbers count: `unix` for seconds since 1970, or `fame` for the
+    time steps of AMIRIS, which are seconds since 2000 in years of 365 days."""
+    running_total: bool | None = None
+    """True for a meter's readings, whose differences are then read. False to take values as they
+    stand although they only rise."""
     start: Annotated[str | None, BeforeValidator(_date_as_text)] = None
     """The time of the first row, for a file without times. Needs `step_s`."""
     step_s: int | None = Field(None, gt=0, le=366 * 86_400)

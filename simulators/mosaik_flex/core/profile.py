@@ -131,11 +131,13 @@ def _read(
     source: SeriesFile, clock: Clock, name: str, unit: str | None
 ) -> tuple[Floats, str | None]:
     # The reader's libraries are slow to import, and many runs read no file.
-    from mosaik_flex.series.steps import first_gap, values_on_steps
+    from mosaik_flex.series.steps import first_gap, record_input, values_on_steps
 
     if not clock.dated:
         raise InputError(f"{name}: a series from a file needs a start_date. Give one.")
     try:
-        return values_on_steps(source, clock, unit), first_gap(source, clock)
+        values = values_on_steps(source, clock, unit)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    record_input(source, clock, unit, name)
+    return values, first_gap(source, clock)

@@ -8,10 +8,12 @@ import numpy as np
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock, iso_utc
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.inputs import Caveat, record
 from mosaik_flex.base.limits import MAX_STEPS
 from mosaik_flex.base.sources import SeriesFile
 from mosaik_flex.series.parsing.units import factor, parse_unit
-from mosaik_flex.series.series import Series, load_series
+from mosaik_flex.series.series import LoadedSeries, Series, load_series
+from mosaik_flex.series.tables.column_units import assumed_unit
 
 _TINY = 1e-9
 
@@ -26,12 +28,37 @@ def values_on_steps(source: SeriesFile, clock: Clock, unit: str | None) -> Float
     count = min(math.floor((last - first - offset) / ratio + _TINY), MAX_STEPS)
     if first < 0 or count < 1:
         span = f"{iso_utc(series.times[0])} to {iso_utc(series.times[-1] + series.step_s)}"
+        doubts = "".join(f" {note}" for note in series.notes if isinstance(note, Caveat))
         raise InputError(
             first_gap(source, clock)
             or f"{source.file}: does not cover the run. It holds {span}, but the run's first step "
             f"is {clock.label(0)} to {clock.label(1)}. Change the start, or give another file."
+            + doubts
         )
     return _means(series.values[first:last], offset, ratio, count) * by
+
+
+def record_input(source: SeriesFile, clock: Clock, unit: str | None, parameter: str) -> None:
+    """Note what was inferred for a parameter, and warn of what was only assumed."""
+    series = _series(source, clock)
+    notes = [
+        *series.notes,
+        f"{len(series.values):,} values from {iso_utc(series.times[0])}, {series.step_s} s apart.",
+    ]
+    by = _factor(source, series, unit)
+    if source.scale != 1:
+        notes.append(f"The values are multiplied by {source.scale:g}.")
+    if unit and series.unit is None and source.unit is None:
+        taken = unit if source.scale == 1 else f"{unit} after `scale`"
+        advice = f"Set `unit` to {unit!r} to confirm this, or to the right one."
+        notes.append(assumed_unit(series.column, taken, series.units_mentioned, advice))
+    elif by != 1:
+        note = f"1 {series.unit} is taken as {by:g} {unit or 'of the whole'}."
+        if source.unit is None and math.isclose(abs(source.scale), by):
+            advice = f"Leave it out, or set `unit` to {series.unit!r} if both are meant."
+            note = Caveat(f"{note} `scale` applies this factor a second time. {advice}")
+        notes.append(note)
+    record(source.file, notes, parameter, series.column)
 
 
 def first_gap(source: SeriesFile, clock: Clock) -> str | None:
@@ -44,18 +71,17 @@ def first_gap(source: SeriesFile, clock: Clock) -> str | None:
     until = series.times[last] + series.step_s * (
         known[0] if known.size else len(series.times) - last
     )
-    advice = (
-        f"`fill` = {source.fill!r} lacks a value on one side of it. Use 'zero', or move the run."
-        if source.fill
-        else "Set `fill` to 'previous', 'linear' or 'zero', or move the run."
-    )
+    # Only a gap with a value before it can be held, and only one between two interpolated.
+    held = not np.isnan(series.values[:last]).all()
+    fills = ["'previous'"] * held + ["'linear'"] * (held and known.size > 0) + ["'zero'"]
+    advice = f"Set `fill` to {' or '.join(fills)}, or move the run."
     return (
         f"{source.file}: the column {series.column!r} has a gap from "
         f"{iso_utc(series.times[last])} to {iso_utc(until)}. {advice}"
     )
 
 
-def _series(source: SeriesFile, clock: Clock) -> Series:
+def _series(source: SeriesFile, clock: Clock) -> LoadedSeries:
     offset = clock.start.datetime.utcoffset()
     return load_series(source, clock.timezone, timezone(offset or timedelta()))
 
@@ -74,7 +100,8 @@ def _factor(source: SeriesFile, series: Series, unit: str | None) -> float:
         return by
     raise InputError(
         f"{source.file}: the column {series.column!r} is in {series.unit}, which does not convert "
-        f"to {unit}. Choose another `column`, or state its `unit` and convert with `scale`."
+        f"to {unit}. Choose another `column`, or set `unit` to {unit!r} and `scale` to the factor "
+        "that converts it."
     )
 
 

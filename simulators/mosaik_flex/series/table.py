@@ -7,11 +7,13 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.inputs import record
 from mosaik_flex.base.reference import takes
 from mosaik_flex.base.sources import TableFile
 from mosaik_flex.series.decoding.files import PathLike
-from mosaik_flex.series.parsing.units import factor
+from mosaik_flex.series.parsing.units import factor, parse_unit
 from mosaik_flex.series.parsing.zones import user_zone
+from mosaik_flex.series.tables.column_units import assumed_unit, unit_of, units_mentioned
 from mosaik_flex.series.tables.columns import Columns
 from mosaik_flex.series.times.localising import event_times
 
@@ -25,7 +27,7 @@ def read_table(path: PathLike, **options: Any) -> "Table":
     Parameters
     ----------
     path : str or path
-        A CSV, xlsx or Parquet file, which may be packed with gzip or zip.
+        A CSV, xlsx, Parquet or JSON file, which may be packed with gzip or zip.
 
     Returns
     -------
@@ -82,19 +84,23 @@ class Table:
             The column's name.
         unit : str, optional
             Such as "kW" or "EUR/MWh". The values are converted to it from the file's unit. If the
-            file names none, they are taken to be in this one.
+            file names none, they are taken to be in this one, with a warning.
         allow_missing : bool
             Give NaN for a missing value, in place of an InputError.
         """
         index = self._columns.find(column)
-        values, in_cells = self._columns.numbers(index)
-        if unit is not None and (own := self._columns.unit(index, in_cells)):
+        values, in_cells = self._columns.numbers(index, required=not allow_missing)
+        name, notes = self.columns[index], self._columns.notes
+        if unit is not None and (own := unit_of(self._columns, index, in_cells)):
             if (by := factor(own, unit)) is None:
                 raise InputError(
-                    f"{self._columns.source.file}: the column {self.columns[index]!r} is in "
+                    f"{self._columns.source.file}: the column {name!r} is in "
                     f"{own.name}, which does not convert to {unit}. Give it in {unit}."
                 )
             values = values * by
+        elif unit and parse_unit(unit) and in_cells != "%":
+            advice = f"Write the unit into the header, as in '{name} [{unit}]'."
+            notes.append(assumed_unit(name, unit, units_mentioned(self._columns), advice))
         return self._complete(index, values, allow_missing)
 
     def times(
@@ -123,4 +129,5 @@ class Table:
         if not allow_missing and (missing := np.flatnonzero(np.isnan(values))).size:
             column = self._columns.column(index)
             raise column.error(missing[0], "has no value. Fill it, or remove the row.")
+        record(self._columns.source.file, self.notes)
         return values

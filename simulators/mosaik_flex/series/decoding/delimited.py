@@ -22,8 +22,6 @@ _SAMPLE_LENGTH = 2000
 
 
 def split_text(path: object, text: str, separator: str | None, decimal: str | None) -> Rows:
-    if re.match(r"\s*(\{\s*\"|\[\s*[\[{]|<[?!a-z])", text[:200]):
-        raise InputError(f"{path}: is JSON, XML or HTML, not a table. Give CSV, xlsx or Parquet.")
     check_shape(path, text.count("\n"), 1)
     lines = text.split("\n")
     notes = []

@@ -23,8 +23,10 @@ _DEEP_KEY = re.compile(
 
 def read_json(path: PathLike) -> Any:
     """The content of a JSON file. A key that stands twice in one object is refused."""
-    text = _text(path)
+    return parse_json(path, _text(path))
 
+
+def parse_json(path: PathLike, text: str) -> Any:
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(whole := dict(pairs)) == len(pairs):
             return whole

@@ -39,6 +39,8 @@ class Rows:
     code_page_assumed: bool = False
     has_header: bool = False
     """True if the format itself makes the first row the header."""
+    titles: list[str] = field(default_factory=list)
+    """What such a format says beside the rows."""
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ def read_numbers(
     decimal: str | None,
     mark_of_file: Callable[[], tuple[str, str] | None],
     notes: list[str],
+    required: bool,
 ) -> tuple[Floats, str]:
     """The values, with NaN for missing ones, and the unit that stands in the cells.
 
@@ -96,7 +97,8 @@ def read_numbers(
     """
     if (plain := _read_plain(column, decimal, notes)) is not None:
         return plain, ""
-    readings = [read_cell(cell) or _gap(column, cell) for cell in column.cells]
+    advice = f"Correct it, or {'remove the row' if required else 'leave the cell empty'}."
+    readings = [read_cell(cell) or _gap(column, cell, advice) for cell in column.cells]
     mark = decimal or _own_mark(column, readings, notes)
     if mark is None:
         rows = (i for i, r in enumerate(readings) if r.point != r.comma and r.point == r.point)
@@ -122,7 +124,7 @@ def read_numbers(
         )
     numbers = np.array(values, dtype=np.float64)
     if (infinite := np.flatnonzero(np.isinf(numbers))).size:
-        raise column.refuse(column.cells[infinite[0]], "is infinite. Correct it, or empty it.")
+        raise column.refuse(column.cells[infinite[0]], f"is infinite. {advice}")
     return numbers, _one_unit(column, readings)
 
 
@@ -141,10 +143,10 @@ def _read_plain(column: Column, decimal: str | None, notes: list[str]) -> Floats
     return np.array(list(map(float, cells)))
 
 
-def _gap(column: Column, cell: str) -> Number:
+def _gap(column: Column, cell: str, advice: str) -> Number:
     if is_missing(normalise(cell)):
         return _GAP
-    raise column.refuse(cell, "is no number. Correct it, or leave the cell empty.")
+    raise column.refuse(cell, f"is no number. {advice}")
 
 
 def _own_mark(column: Column, readings: list[Number], notes: list[str]) -> str | None:

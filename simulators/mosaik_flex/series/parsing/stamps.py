@@ -75,6 +75,12 @@ def is_time_of_day(cell: str) -> bool:
     return _TIME_OF_DAY.fullmatch(text) is not None and read_cell(text) is None
 
 
+def has_no_clock(cells: list[str]) -> bool:
+    """Whether these are bare dates. A workbook gives each the time 00:00."""
+    clocks = (parts[1] for cell in dict.fromkeys(cells) if (parts := split(cell)))
+    return not any(clock and clock_seconds(clock) != 0 for clock in clocks)
+
+
 def counts_time(cells: list[str], serials: bool) -> bool:
     """Whether these numbers are Unix times, dates without marks, or a spreadsheet's days."""
     return bool(cells) and (_all_compact(cells) or _counted(cells, serials) is not None)

@@ -28,11 +28,16 @@ _MONEY = (
 )
 _OTHER = re.compile(rf"{_EURO}|{_CENT}|{_MONEY}|[km]?(?:var|va)h?|[km]j|°[cf]|k?[av]|hz|m³|m3")
 _ELECTRIC = re.compile(rf"(?<![^\W\d_])(?:{_WATT}|[km]varh?)(?![^\W\d_])", re.I)
-_PRICE = re.compile(r"(?i)pr[ie]+[csx]|cost")
+PRICE = re.compile(r"(?i)pr[ie]+[csx]|cost")
 _BRACKETS = re.compile(r"[\[({]([^\[\](){}]{1,60})[\])}]")
 _INTERVAL = (
     r"(?:(?:15|30|60)(?: ?min\w*)?|0[.,]25 ?h|¼ ?h|qh|interval+|step|quarter[ -]hour|"
-    r"viertelstunde)"
+    r"viertelstunde|hh|half(?:[ -]hour)?)"
+)
+_SPACE_IN_UNIT = re.compile(r"(?<=\b[kKMG]) (?=Wh?\b)|(?i:(?<=watt) (?=hour)|(?<=\b[km]w) (?=h\b))")
+_WORD_EDGE = re.compile(
+    r"(?<=[a-z]{2}|In)(?=EUR|DKK|SEK|NOK|[MG]W)|(?<=[a-z]{3})(?=[kK]W)|(?<=In)(?=KW)"
+    r"|(?<=[a-z]{2}[a-jl-z])(?=W$)|(?<=\w)(?=€)|(?<=(?i:[km]wh))(?=\d)"
 )
 _NOT_EURO = re.compile(r"USD|GBP|CHF|PLN|DKK|SEK|NOK|CZK|HUF|(?i:ct|cents?)")
 
@@ -54,7 +59,7 @@ def parse_unit(text: str) -> Unit | None:
     bottom = _watt(below[0]) if len(below) == 1 else None
     if top and top.quantity == "energy" and below in (["h"], ["hour"], ["stunde"]):
         return Unit(top.name[:-1], "power", top.size)
-    if top and len(below) == 1 and re.fullmatch(_INTERVAL, below[0]):
+    if top and all(re.fullmatch(_INTERVAL, part) for part in below):
         return top
     if bottom and bottom.quantity == "energy":
         if re.fullmatch(_EURO, above):
@@ -81,6 +86,12 @@ def find_unit(label: str, marked_only: bool = False) -> Unit | None:
     return _among_words(label, anywhere=True)
 
 
+def plain_unit(cell: str) -> Unit | None:
+    """A unit that needs no word to mark it as one. A lone W is as often a meter's flag."""
+    unit = parse_unit(cell.strip("[]()")) if len(cell) > 1 else None
+    return unit if unit and unit.quantity != "other" else None
+
+
 def factor(have: Unit, wanted: str | None, seconds: float | None = None) -> float | None:
     """What converts to the wanted unit, or None. Energy over `seconds` converts to power."""
     want = parse_unit(wanted or "")
@@ -96,13 +107,12 @@ def factor(have: Unit, wanted: str | None, seconds: float | None = None) -> floa
 def _among_words(label: str, anywhere: bool) -> Unit | None:
     # Takes apart price_eur_per_mwh, SpotPriceEUR/MWh, LoadMW and "EUR / MWh".
     label = re.sub(r"(?<=[a-z]{2}[a-jl-z])(?=Wh(?![a-z]))|(?<=Wh)(?=[A-Z][a-z])", " ", label)
-    text = re.sub(
-        r"(?<=[a-z]{2})(?=EUR|DKK|SEK|NOK|[MG]W)|(?<=[a-z]{3})(?=kW)|(?<=\w)(?=€)", " ", label
-    )
-    text = re.sub(r"(?i)(eur|ct|cent)(?:per)?(?=[km]wh)", r"\1/", text)
-    text = re.sub(_PER, "/", re.sub(r"[_,;:()\[\]]|(?<=\w)[.-](?=[^\W\d])", " ", text), flags=re.I)
+    text = re.sub(r"(?i)(eur|ct|cent)(?:per)?(?=[km]wh)", r"\1/", label)
+    text = re.sub(_WORD_EDGE, " ", text)
+    text = re.sub(r"[_;:()\[\]<>]|,(?!\d)|(?<=\w)[.-](?=[^\W\d])", " ", text)
+    text = re.sub(_PER, "/", text, flags=re.I)
     text = re.sub(rf"(?i)(?<!\w)({_EURO}|{_CENT}|{_MONEY}) +(?=[kmg]wh\b)", r"\1/", text)
-    words = re.sub(r"\b([kKMG]) (?=Wh?\b)", r"\1", text).split()
+    words = _SPACE_IN_UNIT.sub("", text).split()
     for index in reversed(range(len(words) if anywhere else min(len(words), 1))):
         word = words[index].rstrip(".")
         # "PV 10 kW" names a plant, and "Load/kW" is the physicists' way to give a unit.
@@ -113,13 +123,13 @@ def _among_words(label: str, anywhere: bool) -> Unit | None:
         is_name = head in ("P", "E") or (len(head) > 3 and head.isalpha())
         if is_name and (not unit or unit.quantity == "other"):
             unit = (parse_unit(tail) if not _OTHER.fullmatch(head.lower()) else None) or unit
-            if unit and unit.quantity == "energy" and _PRICE.search(head):
+            if unit and unit.quantity == "energy" and PRICE.search(head):
                 return Unit(word, "other")
         lone_letter = len(word) == 1 and word.isalpha() and index < len(words) - 1
         if unit and not lone_letter and (unit.quantity != "other" or _ELECTRIC.search(word)):
             return unit
     # Taken for EUR/MWh, these would be far off.
-    if anywhere and words and _NOT_EURO.fullmatch(words[-1]) and _PRICE.search(label):
+    if anywhere and words and _NOT_EURO.fullmatch(words[-1]) and PRICE.search(label):
         return Unit(words[-1], "other")
     return None
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -12,20 +13,20 @@ from mosaik_flex.base.errors import InputError, suggest
 from mosaik_flex.base.sources import TableFile
 from mosaik_flex.series.decoding import binary
 from mosaik_flex.series.decoding.delimited import split_text
+from mosaik_flex.series.decoding.entsoe import XML, read_entsoe
 from mosaik_flex.series.decoding.files import decode, identify, other_readings, read_bytes
-from mosaik_flex.series.parsing.cells import Column, Rows, is_missing
+from mosaik_flex.series.decoding.json_lists import JSON, read_lists
+from mosaik_flex.series.parsing.cells import Column, Rows
 from mosaik_flex.series.parsing.numbers import marks_shown, read_numbers
 from mosaik_flex.series.parsing.stamps import Stamps, read_stamps
-from mosaik_flex.series.parsing.units import Unit, find_unit, parse_unit
 from mosaik_flex.series.parsing.zones import NamedZone, zone_in
 from mosaik_flex.series.tables import publishers
 from mosaik_flex.series.tables.layout import Layout, find_layout
-from mosaik_flex.series.tables.wide import unfold_days
 
 _ZONE_TITLE = re.compile(r"time ?zone|zeitzone|\btimes?(?:tamps)? (?:are )?in\b|zeit\w* in\b", re.I)
 _PLAIN_ZONE = re.compile(r"\b(?:UTC|GMT|CES?T|MES?Z)\b")
 _MOMENT = re.compile(r"(?<![-+0-9])[0-9]{1,2}:[0-9]{2}")
-_UNIT_NAME = re.compile(r"(?i)units?|einheit|unité|uom|unit of measure(ment)?")
+_MOST_OFFERED = 20
 _EVIDENCE_ROWS = 2000
 
 
@@ -68,9 +69,9 @@ class Columns:
                     f"{self.source.file}: the column {wanted!r} is ambiguous: it fits {listed}. "
                     "Give more of the name, or the column's number."
                 )
-        # Of a header of several rows, any may hold the names.
+        # Of a header of several rows, any may hold the names. Only dates prove where it ends.
         found = [i for i in range(1, len(layout.names)) if folded in map(_fold, layout.above(i))]
-        if len(found) == 1 and not wanted.isdigit():
+        if len(found) == 1 and not wanted.isdigit() and "date" in layout.kinds:
             return found[0]
         if wanted.isdecimal() and len(wanted) < 6 and 1 <= int(wanted) <= len(layout.names):
             return int(wanted) - 1
@@ -79,12 +80,19 @@ class Columns:
             f"{self.source.file}: has no column {wanted!r}. {suggest(wanted, layout.names)}{hint}"
         )
 
+    def has_values(self, wanted: str) -> bool:
+        with suppress(InputError):
+            return self.layout.kinds[self.find(wanted)] == "number"
+        return False
+
     def column(self, index: int) -> Column:
         layout = self.layout
-        return Column(layout.names[index], layout.cells(index), layout.lines, layout.rows.place)
+        lines = layout.own_lines.get(index, layout.lines)
+        return Column(layout.names[index], layout.cells(index), lines, layout.rows.place)
 
-    def numbers(self, index: int) -> tuple[Floats, str]:
-        return read_numbers(self.column(index), self.source.decimal, self._mark, self.notes)
+    def numbers(self, index: int, required: bool = False) -> tuple[Floats, str]:
+        column = self.column(index)
+        return read_numbers(column, self.source.decimal, self._mark, self.notes, required)
 
     def _mark(self) -> tuple[str, str] | None:
         layout = self.layout
@@ -108,66 +116,51 @@ class Columns:
         titles = self.layout.titles
         texts = (
             [self.layout.labels[index] for index in indices],
-            [self._legend(index) for index in indices],
+            [self.layout.legend(index) for index in indices],
             [title for title in titles if _ZONE_TITLE.search(title)],
             # "Exported 10:00 UTC" tells nothing of the rows.
             [title for title in titles if _PLAIN_ZONE.search(title) and not _MOMENT.search(title)],
         )
         return next(filter(None, (zone_in(" ".join(parts)) for parts in texts)), None)
 
-    def unit(self, index: int, in_cells: str) -> Unit | None:
-        """The unit in a column's cells or header, or in a column of units, or in a title."""
-        layout = self.layout
-        if in_cells == "%":
-            return None
-        unit = find_unit(layout.labels[index])
-        if (own := parse_unit(in_cells)) and (unit is None or own.quantity != "other"):
-            return own
-        unit = unit or find_unit(self._legend(index), marked_only=True)
-        if unit is None and (named := list(filter(self._holds_units, range(len(layout.names))))):
-            column = self.column(min(named, key=lambda i: (i < index, abs(i - index))))
-            texts = [text for text in dict.fromkeys(column.cells) if not is_missing(text)]
-            for text in texts:
-                if (unit := parse_unit(text)) != parse_unit(texts[0]):
-                    raise column.refuse(
-                        text, f"differs from {texts[0]!r}. Use one unit, or pick rows by `where`."
-                    )
-        unit = unit or next(filter(None, map(_plain_unit, layout.above(index))), None)
-        in_titles = {find_unit(title, marked_only=True) for title in layout.titles} - {None}
-        return unit or (in_titles.pop() if len(in_titles) == 1 else None)
+    def offer(self, indices: list[int]) -> str:
+        """Columns as an option would name them: by number, where the name is not enough."""
+        names = self.layout.names
+        return ", ".join(
+            repr(names[i]) if names.count(names[i]) == 1 else f"{i + 1} (for {names[i]!r})"
+            for i in indices[:_MOST_OFFERED]
+        )
 
-    def unfold_days(self) -> None:
-        if (unfolded := unfold_days(self.layout)) is not self.layout:
-            self.layout = unfolded
-            self.notes.append("Each row is a day, and each column a time of it.")
+    def condition(self, index: int, text: str) -> str:
+        """The advice to keep the rows with that text in a column."""
+        names = self.layout.names
+        name = names[index] if names.count(names[index]) == 1 else index + 1
+        others = [cell for cell in dict.fromkeys(self.layout.cells(index)) if cell != text]
+        listed = ", ".join(repr(cell[:60]) for cell in others[:_MOST_OFFERED])
+        return f"Pick one series with `where`, such as {name}={text}. The column also has {listed}."
 
-    def _legend(self, index: int) -> str:
-        """What a title says of a column, as in "power in kW" or "P: power (W)"."""
-        about = re.compile(rf"(?<!\w){re.escape(self.layout.names[index])}((?::? in|:) [^,;\t]*)")
-        return next((m[1] for title in self.layout.titles if (m := about.search(title))), "")
-
-    def _holds_units(self, index: int) -> bool:
-        if _UNIT_NAME.fullmatch(self.layout.names[index]):
-            return True
-        cells = self.layout.sample(index) if self.layout.kinds[index] == "text" else []
-        return bool(cells) and all(map(_plain_unit, cells))
+    def crop(self, part: range) -> None:
+        """Keep one of several tables that stand side by side. Its columns are numbered anew."""
+        whole = self.layout
+        cells = [row[part.start : part.stop] for row in whole.rows.cells]
+        own = find_layout(self.source.file, replace(whole.rows, cells=cells))
+        shared = [title for title in whole.titles if "\t" not in title]
+        kept = set(whole.lines if self.source.where else own.lines)
+        own = own.select([row for row, line in enumerate(own.lines) if line in kept])
+        self.layout = replace(own, titles=own.titles + shared)
+        self.notes.append(
+            f"Of several tables, that in columns {part[0] + 1} to {part.stop} is read."
+        )
 
     def _keep(self, name: str, wanted: str) -> None:
-        layout, cells = self.layout, self.layout.cells(self.find(name))
+        cells = self.layout.cells(self.find(name))
         rows = [row for row, cell in enumerate(cells) if cell == wanted.strip()]
         if not rows:
             raise InputError(
                 f"{self.source.file}: no row has {wanted!r} in column {name!r}, as `where` asks. "
                 f"{suggest(wanted, list(dict.fromkeys(cells))[:1000])}"
             )
-        body, lines = [layout.body[r] for r in rows], [layout.lines[r] for r in rows]
-        self.layout = replace(layout, body=body, lines=lines)
-
-
-def _plain_unit(cell: str) -> Unit | None:
-    """A unit that needs no word to mark it as one. A lone W is as often a meter's flag."""
-    unit = parse_unit(cell.strip("[]()")) if len(cell) > 1 else None
-    return unit if unit and unit.quantity != "other" else None
+        self.layout = self.layout.select(rows)
 
 
 def _fold(text: str) -> str:
@@ -198,7 +191,12 @@ def _load(
         raise InputError(f"{path}: is an old or a locked workbook. Save it as xlsx or CSV.")
     else:
         text, used = decode(path, data, encoding)
-        rows = split_text(path, text, separator, decimal)
+        if JSON.match(text):
+            rows = read_lists(path, text)
+        elif XML.match(text):
+            rows = read_entsoe(path, text)
+        else:
+            rows = split_text(path, text, separator, decimal)
         assumed = used == "cp1252" and encoding is None
         note = "Not UTF-8, so read as cp1252. `encoding` overrides this."
         notes = [note if assumed else f"Encoding {used}.", *rows.notes]

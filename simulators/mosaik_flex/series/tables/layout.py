@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.parsing.cells import Rows, StoredNumber, is_missing
 from mosaik_flex.series.parsing.kinds import VALUES, Kind, kind_of
-from mosaik_flex.series.parsing.stamps import is_stamp
+from mosaik_flex.series.parsing.stamps import counts_time, is_stamp
 from mosaik_flex.series.parsing.units import find_unit
 
 Row = Sequence[str]
@@ -19,6 +19,9 @@ TIME_NAME = re.compile(
 _TOTAL = re.compile(
     r"(grand )?(sum|summe|totals?|gesamt(summe)?|mean|average|mittel(wert)?|durchschnitt):?", re.I
 )
+_FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+PERIODS = (23, 24, 25, 46, 48, 50, 92, 96, 100, 276, 288, 300)
+"""How many hours, half hours, quarter hours or five minutes a day may have."""
 _LOOK_AHEAD = 12
 _SAMPLE_ROWS = 60
 _LONGEST_NAME = 400
@@ -32,10 +35,26 @@ class Layout:
     """Each name with what stands under it, such as a unit."""
     kinds: list[Kind]
     titles: list[str]
-    """The lines above the header and below the data, with tabs between their cells."""
+    """The lines around the header and below the data, with tabs between their cells."""
     body: list[Row]
     lines: list[int]
     notes: list[str]
+    own_lines: dict[int, list[int]] = field(default_factory=dict)
+    """The lines of those columns that were rows in the file."""
+
+    def select(self, rows: list[int]) -> "Layout":
+        return replace(self, body=[self.body[r] for r in rows], lines=[self.lines[r] for r in rows])
+
+    def legend(self, index: int) -> str:
+        """What a title says of a column, as in "power in kW" or "P: power (W)"."""
+        name = re.escape(self.names[index])
+        about = re.compile(
+            rf"^\W*{name}((?: ?[:=]\s|\t)(?!.*: ).*)|(?<!\w){name}((?::? in|:) [^,;\t]*)"
+        )
+        return next((m[1] or m[2] for title in self.titles if (m := about.search(title))), "")
+
+    def cell(self, row: int, index: int) -> str:
+        return _at(self.body[row], index)
 
     def cells(self, index: int) -> list[str]:
         return [_at(row, index) for row in self.body]
@@ -59,9 +78,12 @@ def find_layout(path: object, rows: Rows) -> Layout:
     if not filled:
         raise InputError(f"{path}: is empty. Give a file with a header and rows of values.")
     cells = [rows.cells[i] for i in filled]
-    kinds = _kinds(cells)
-    first = 1 if rows.has_header else _first_data_row(cells, kinds)
-    top, header = (0, cells[:1]) if rows.has_header else _header(cells[:first], kinds)
+    if (top := 0 if rows.has_header else _header_of_times(cells)) is not None:
+        first, header, kinds = top + 1, [cells[top]], _kinds(cells[top + 1 :] or cells)
+    else:
+        kinds = _kinds(cells)
+        first = _first_data_row(cells, kinds)
+        top, header = _header(cells[:first], kinds)
     last = len(cells) if rows.has_header else _end_of_data(cells, first, kinds)
     repeated = {tuple(row) for row in cells[:first]}
     kept = [
@@ -76,20 +98,30 @@ def find_layout(path: object, rows: Rows) -> Layout:
         empty = set(range(filled[first - 1] if first else 0, kept[-1])) - set(filled)
         kept = sorted({*kept, *(i for i in empty if i > kept[0] or rows.cells[i])})
     body, lines = [rows.cells[i] for i in kept], [rows.lines[i] for i in kept]
+    notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
+    notes = [] if rows.has_header else notes
     width = max(map(_width, header or body))
     if rows.separator is None:
         width = max(width, len(kinds))
-    else:
-        _refuse_overlong(rows, body, lines, width)
+    elif overlong := [i for i, row in enumerate(body) if len(row) > width < _width(row)]:
+        for i in overlong:
+            _refuse_shifted(rows, body[i], lines[i], header, kinds)
+        notes.append(f"Cells beyond the header are left out, first in line {lines[overlong[0]]}.")
     names, labels = _names(header, cells[top - 1] if top else (), width)
-    notes = [f"The header is in line {rows.lines[filled[top]]}." if header else "No header."]
     if skipped := len(set(filled) - set(kept)) - len(header):
         notes.append(f"Lines left out as titles, remarks or totals: {skipped}.")
-    titles = ["\t".join(row).rstrip()[:_LONGEST_NAME] for row in cells[:top] + cells[last:]]
+    outside = [row for row in cells[:first] if row not in header] + cells[last:]
+    around = [*rows.titles, *map("\t".join, outside)]
+    titles = [title.rstrip()[:_LONGEST_NAME] for title in around]
     # Without its header, a table of that length has the same kinds.
     is_plain = len(cells) - len(body) <= 1 and len(body) > _SAMPLE_ROWS and "date" in kinds
     kinds = (kinds if is_plain else _kinds(body))[:width]
     kinds.extend("empty" for _ in range(width - len(kinds)))
+    if "empty" in kinds:
+        # A short table beside a long one shows only in the first rows.
+        early = [(i, k) for i, k in enumerate(_kinds(body[:3])[:width]) if kinds[i] == "empty"]
+        for index, kind in early if "date" in dict(early).values() else ():
+            kinds[index] = kind
     return Layout(rows, names, labels, kinds, titles, body, lines, notes)
 
 
@@ -142,6 +174,22 @@ def _fits(row: Row, kinds: list[Kind]) -> tuple[int, int]:
     return good, sum(kind != "empty" for kind, _ in found) - good
 
 
+def _header_of_times(rows: list[Row]) -> int | None:
+    """A header that looks like data, as its columns are dates, or periods of a day from 0 or 1."""
+    widest = max(map(_count, rows[:_SAMPLE_ROWS]))
+    wide = [i for i, row in enumerate(rows[:_SAMPLE_ROWS]) if 4 * _count(row) >= 3 * widest]
+    for top in wide[:3]:
+        kinds = [kind_of(cell.strip()) for cell in rows[top] if cell.strip()]
+        if kinds.count("date") > len(kinds) / 2 and "number" not in kinds and rows[top + 1 :]:
+            below = _kinds(rows[top + 1 :])
+            if below.count("number") >= kinds.count("date") and "date" not in below:
+                return top
+    cells = [cell.strip() for cell in rows[wide[0]]]
+    numbers = [cell for cell in cells if kind_of(cell) in VALUES]
+    counts = any(numbers == [str(n + base) for n in range(len(numbers))] for base in (0, 1))
+    return wide[0] if counts and len(numbers) in PERIODS and not cells[0].isdigit() else None
+
+
 def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
     if not _typed(kinds):
         widest = max(map(_count, rows[:_SAMPLE_ROWS]))
@@ -173,12 +221,13 @@ def _first_data_row(rows: list[Row], kinds: list[Kind]) -> int:
         above -= 1
     has_header = above and _count(rows[above - 1]) >= min(len(kinds), 2)
     has_dates = any(is_stamp(_at(row, i)) for row in rows[above:first] for i in dates)
-    return above if has_header or has_dates else first
+    counted = [_at(row, 0) for row in rows[above : first + 1]]
+    return above if has_header or has_dates or counts_time(counted, serials=False) else first
 
 
 def _is_damaged(row: Row, kinds: list[Kind]) -> bool:
     good, bad = _fits(row, kinds)
-    if not good and not bad and "date" not in kinds:
+    if "date" not in kinds and (not good + bad or any(map(_FORMULA_ERROR.fullmatch, row))):
         return True
     names_time = any(TIME_NAME.search(cell[:_LONGEST_NAME]) for cell in row)
     return good > 0 and _count(row) > 1 and not names_time
@@ -247,6 +296,10 @@ def _is_footer(row: Row, kinds: list[Kind]) -> bool:
         return True
     if _count(row) == 1:
         return kind_of(cell) == "text" and (" " in cell or (index in typed and len(kinds) > 1))
+    # A legend such as "T: temperature, in °C" falls into cells wherever it has a separator.
+    is_prose = re.search(r"[^\W\d_]{3}", " ".join(row)) and not _fits(row, kinds)[0]
+    if "date" in kinds and (is_prose or re.search(r"[:=] ", cell)):
+        return True
     is_word = bool(re.match(r"[#*(]? ?[^\W\d_]{3}", cell)) and not is_missing(cell)
     return (
         is_word and index in typed and ("date" in kinds or ":" in cell or not _fits(row, kinds)[0])
@@ -259,14 +312,23 @@ def _is_remark(row: Row, kinds: list[Kind]) -> bool:
     return row[0].startswith("# ") or kinds[0] == "date" or _count(row) == 1 < len(kinds)
 
 
-def _refuse_overlong(rows: Rows, body: list[Row], lines: list[int], width: int) -> None:
-    for row, line in zip(body, lines, strict=True):
-        if len(row) > width and _width(row) > width:
-            raise InputError(
-                f"{rows.place} {line}: has {_width(row)} cells, but the header has {width}. "
-                f"Put quotes around values that contain {rows.separator!r}, such as decimal "
-                "commas, or name every column, or set `separator`."
-            )
+def _refuse_shifted(rows: Rows, row: Row, line: int, header: list[Row], kinds: list[Kind]) -> None:
+    """Cells beyond the header are remarks, unless a separator may have cut a value in two."""
+    width = max(map(_width, header))
+    is_digit = _at(row, width).lstrip("-")[:1].isdigit()
+    if len(row) <= max(map(len, header)) and not (rows.separator == "," and is_digit):
+        return
+    last = kinds[width - 1] if width <= len(kinds) else "empty"
+    if last not in VALUES or kind_of(_at(row, width - 1)) != last or is_digit:
+        advice = (
+            "If each row is a series, write times such as 2024-06-03 14:00 above its values."
+            if _width(row) >= PERIODS[0] > 2 * width
+            else f"Put quotes around values that contain {rows.separator!r}, such as decimal "
+            "commas, or name every column, or set `separator`."
+        )
+        raise InputError(
+            f"{rows.place} {line}: has {_width(row)} cells, but the header has {width}. {advice}"
+        )
 
 
 def _names(header: list[Row], above: Row, width: int) -> tuple[list[str], list[str]]:
@@ -278,10 +340,10 @@ def _names(header: list[Row], above: Row, width: int) -> tuple[list[str], list[s
     stacks = [[part for row in header if (part := text(row, i))] for i in range(width)]
     names = [stack[0] if stack else str(i + 1) for i, stack in enumerate(stacks)]
     labels = [" ".join(stack) for stack in stacks]
-    counts, group = Counter(names), ""
+    counts, group = Counter(stack[0] for stack in stacks if stack), ""
     for index in range(width):
         # Equal names differ by the row below them, or by a group's name above.
         group = text(above, index) or group
-        if counts[names[index]] > 1:
+        if counts[names[index]] > 1 and stacks[index]:
             labels[index] = names[index] = f"{group if _width(above) > 1 else ''} {labels[index]}"
     return [name.strip() for name in names], [label.strip() for label in labels]

@@ -2,17 +2,26 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.series.parsing.cells import Column, is_missing
-from mosaik_flex.series.parsing.stamps import Stamps, clock_seconds, counts_time, read_stamps, split
+from mosaik_flex.series.parsing.stamps import (
+    Stamps,
+    counts_time,
+    has_no_clock,
+    read_stamps,
+    split,
+)
 from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, ZONE, NamedZone
 from mosaik_flex.series.tables import publishers
 from mosaik_flex.series.tables.columns import Columns
 from mosaik_flex.series.tables.layout import TIME_NAME
+from mosaik_flex.series.times import fame
 
 _END = re.compile(
     r"(?<![a-z])(end|ende|ending|bis|to|until|till?|tot|stop|de fin|hasta|he)(?![a-z])"
@@ -38,23 +47,50 @@ class TimeAxis:
     columns: list[int]
     """All columns that are about time, and so hold no values."""
     zone: NamedZone | None
-    marks_end: bool = False
+    marks: Literal["start", "end"] | None = None
+    """Which end of its interval a time marks, if the header says."""
     since_midnight: Floats | None = None
     """Where rows are numbered through each day, the stamps are midnights and this is the rest."""
 
 
-def find_axis(table: Columns, time_column: str | None) -> TimeAxis:
+def tables_side_by_side(table: Columns) -> list[range]:
+    """The columns of each table, where values are followed by other times with other values."""
+    layout, dates = table.layout, _date_columns(table)
+    values = [index for index in layout.of_kind("number") if index not in dates]
+    if not values or not dates:
+        return []
+    if values[0] < dates[0] <= values[-1] < dates[-1]:
+        # The values come before their times. Only a header that repeats shows where to cut.
+        cuts = [i - dates[0] for i in dates if layout.labels[i] == layout.labels[dates[0]]]
+        return [range(*edges) for edges in pairwise([*cuts, len(layout.names)])]
+    starts = dates[:1]
+    for index in dates[1:]:
+        label, is_new = layout.labels[index], any(starts[-1] < value < index for value in values)
+        if not is_new or index > values[-1]:
+            continue
+        # The same rows may have their end, their time of issue, or their time in a second zone.
+        ends = _is_end(label) and bool(layout.cell(-1, index)) == bool(layout.cell(-1, dates[0]))
+        same_rows = ends or _ABOUT_FILE.search(label) or _in_step(table, dates[0], index)
+        if not same_rows or label == layout.labels[dates[0]]:
+            starts.append(index)
+    return [range(*edges) for edges in pairwise([0, *starts[1:], len(layout.names)])]
+
+
+def find_axis(table: Columns, chosen: int | None, epoch: str | None) -> TimeAxis:
+    """`chosen` is the column that the user named."""
     layout = table.layout
     dates = _date_columns(table)
     fields = [_named(table, f"(?i){pattern}") for pattern in _FIELDS]
     clocks = [i for i in range(len(layout.names)) if _is_clock(table, i)]
     period = _named(table, _PERIOD, but=clocks)
-    if time_column is not None and dates and _is_whole(table, chosen := table.find(time_column)):
-        period, time_column = (period, time_column) if chosen in dates + clocks else (chosen, None)
+    if epoch and not dates:
+        dates = [next((i for i, name in enumerate(layout.names) if TIME_NAME.search(name)), 0)]
+    if chosen is not None and dates and chosen not in dates + clocks and _is_whole(table, chosen):
+        period, chosen = chosen, None
     about_time = [*dates, *clocks, *(i for i in [*fields, period] if i is not None)]
-    if time_column is not None and (chosen := table.find(time_column)) not in clocks:
+    if chosen is not None and chosen not in clocks:
         dates = [chosen, *(i for i in dates if i != chosen)]
-    elif time_column is not None:
+    elif chosen is not None:
         clocks = [chosen]
         dates = dates and [_choose(table, dates)]
     elif dates:
@@ -69,13 +105,13 @@ def find_axis(table: Columns, time_column: str | None) -> TimeAxis:
         raise InputError(
             f"{table.source.file}: no column holds dates; the first row is "
             f"{' | '.join(layout.body[0])[:80]!r}. Name one with `time_column`, "
-            "or set `start` and `step_s` if the file has none."
+            "set `epoch` if it counts seconds, or set `start` and `step_s` if the file has none."
         )
     ends = [index for index in dates[1:] if _is_end(layout.labels[index])]
     since_midnight = None
     if len(set(column.cells)) == len(column.cells):
         period = None
-    if (clocks or period is not None) and _has_no_clock(column):
+    if (clocks or period is not None) and has_no_clock(column.cells):
         days = replace(column, cells=_days(column.cells))
         starts = [index for index in clocks if not _is_end(layout.labels[index])] or clocks
         if starts:
@@ -85,19 +121,26 @@ def find_axis(table: Columns, time_column: str | None) -> TimeAxis:
         elif period is not None:
             used.append(period)
             column, since_midnight = _with_period(table, days, period, fields[3])
-    elif ends and _has_no_clock(table.column(ends[0])):
+    elif ends and has_no_clock(layout.cells(ends[0])):
         # A last day may be meant to be included.
         ends = []
     if (zones := _zone_column(table)) is not None:
         about_time.append(zones)
         column = _with_zone(column, layout.cells(zones))
-    stamps = table.stamps(column, series=True)
+    stamps = fame.read_steps(column, layout.labels[used[0]], epoch, table.notes)
+    stamps = stamps or table.stamps(column, series=True)
     if ends:
         stamps = replace(stamps, end=_ends(table, ends[0], stamps, ends[0] in clocks))
-    marks_end = period not in used and any(_is_end(layout.labels[index]) for index in used)
-    marks_end = marks_end and bool(np.isnan(stamps.end).all())
+    labels = [layout.labels[index] for index in used]
+    marks: Literal["start", "end"] | None = "end" if any(map(_is_end, labels)) else None
+    if (
+        period in used
+        or not np.isnan(stamps.end).all()
+        or (not marks and _START.search(" ".join(labels).lower()))
+    ):
+        marks = "start"
     table.notes.append(f"Times are in column {column.name!r}.")
-    return TimeAxis(stamps, [*used, *about_time], table.zone(used), marks_end, since_midnight)
+    return TimeAxis(stamps, [*used, *about_time], table.zone(used), marks, since_midnight)
 
 
 def _is_end(label: str) -> bool:
@@ -151,13 +194,24 @@ def _zone_column(table: Columns) -> int | None:
     return None
 
 
+def _is_absolute(table: Columns, index: int) -> bool:
+    """Whether a column of times has an offset or a zone."""
+    parts = split(next(iter(table.layout.sample(index)), ""))
+    return bool(parts and parts[2]) or table.zone([index]) is not None
+
+
+def _in_step(table: Columns, *indices: int) -> bool:
+    """Whether one column is the other's time in a second zone."""
+    if len({_is_absolute(table, index) for index in indices}) == 1:
+        return False
+    order = table.source.date_order
+    first, second = (read_stamps(table.column(i), order, [], series=True).wall for i in indices)
+    return bool(np.allclose(first, second, rtol=0, atol=14 * HOUR_S, equal_nan=True))
+
+
 def _choose(table: Columns, dates: list[int]) -> int:
     """Of several time columns, the one that tells when each row begins."""
     layout = table.layout
-
-    def is_absolute(index: int) -> bool:
-        parts = split(layout.sample(index)[0])
-        return bool(parts and parts[2]) or table.zone([index]) is not None
 
     def varies(index: int) -> int:
         return len(set(layout.cells(index)))
@@ -172,7 +226,7 @@ def _choose(table: Columns, dates: list[int]) -> int:
         dates = [index for index in dates if counts[index] + begins[index] >= 0.7 * most]
         dates = [index for index in dates if not _ABOUT_FILE.search(layout.labels[index])] or dates
         dates = [index for index in dates if not _is_end(layout.labels[index])] or dates
-    if len(dates) > 1 and (absolute := [index for index in dates if is_absolute(index)]):
+    if len(dates) > 1 and (absolute := [index for index in dates if _is_absolute(table, index)]):
         dates = absolute
     if len(dates) == 1:
         return dates[0]
@@ -186,21 +240,12 @@ def _choose(table: Columns, dates: list[int]) -> int:
         step = np.median(np.abs(np.diff(first[known])))
         if abs(later) == step:
             return dates[0] if later > 0 else dates[1]
-        if later == 0 or (is_absolute(dates[0]) and abs(later) <= 14 * HOUR_S):
+        if later == 0 or (_is_absolute(table, dates[0]) and abs(later) <= 14 * HOUR_S):
             return dates[0]
     raise InputError(
         f"{table.source.file}: several columns hold times. Set `time_column` to one of "
-        f"{', '.join(repr(layout.names[index]) for index in dates)}."
+        f"{table.offer(dates)}."
     )
-
-
-def _has_no_clock(column: Column) -> bool:
-    """Whether these are bare dates. A workbook gives each the time 00:00."""
-    for cell in dict.fromkeys(column.cells):
-        parts = split(cell)
-        if parts and parts[1] and clock_seconds(parts[1]) != 0:
-            return False
-    return True
 
 
 def _days(cells: list[str]) -> list[str]:
@@ -243,7 +288,7 @@ def _with_period(
     numbers = _whole(column)
     count = min(_PERIODS_A_DAY, key=lambda n: abs(n - numbers.max()))
     from_one = numbers.min() > 0 and minutes is None
-    if from_one and numbers.max() < count - 1 and len(set(days.cells)) == 1:
+    if from_one and numbers.max() < count * 23 // 24 and len(set(days.cells)) == 1:
         raise column.error(
             0, "it is open whether these count from 0 or from 1. Write times such as 14:00."
         )

@@ -1,5 +1,6 @@
 """The interval of each row: the order of the rows, and whether a time is its start or end."""
 
+import re
 from dataclasses import replace
 from datetime import tzinfo
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.base.inputs import Caveat
 from mosaik_flex.series.parsing.stamps import Stamps
 from mosaik_flex.series.parsing.zones import DAY_S, HOUR_S, NamedZone
 from mosaik_flex.series.times import localising, spacing
@@ -50,26 +52,32 @@ def midnight_as_24(axis: TimeAxis) -> TimeAxis:
 def marks_end(axis: TimeAxis, time_marks: str | None, notes: list[str]) -> bool:
     if time_marks:
         return time_marks == "end"
-    if axis.marks_end:
+    if axis.marks == "end":
         notes.append(
             "Each time ends its interval, as the header says. `time_marks` overrides this."
         )
         return True
     stamps = axis.stamps
     wall = stamps.wall[~np.isnan(stamps.wall)]
-    if len(wall) < 2 or not np.isnan(stamps.end).all():
+    if len(wall) < 2 or axis.marks:
         return False
-    step = np.median(np.abs(np.diff(wall)))
-    if wall.max() % DAY_S == 0 and wall.min() % DAY_S == step:
+    step, to_midnight = _usual_step(wall), wall.max() % DAY_S == 0
+    advice = "so each time may mark the end of its interval. Set `time_marks` to 'end' or 'start'."
+    if step and wall.min() % DAY_S == step and (to_midnight or step < HOUR_S):
         # 01:00 to 00:00 may be a day of UTC in Central Europe, but no zone explains 00:15.
-        if stamps.has_24 or (step < HOUR_S and len(wall) * step >= 23 * HOUR_S):
-            raise stamps.column.error(
-                int(np.nanargmax(stamps.wall)),
-                "the days end with midnight, so each time may mark the end of its interval. "
-                "Set `time_marks` to 'end' or 'start'.",
-            )
-        notes.append("The last time is midnight. If times end their intervals, set `time_marks`.")
+        if to_midnight and (stamps.has_24 or step < HOUR_S <= len(wall) * step / 23):
+            last = int(np.nanargmax(stamps.wall))
+            raise stamps.column.error(last, f"the days end with midnight, {advice}")
+        notes.append(Caveat(f"The first time is one step after midnight, {advice}"))
+    elif re.search(r"(?i)ablese|\bread", stamps.column.name):
+        notes.append(Caveat(f"The times are those of readings, {advice}"))
     return False
+
+
+def _usual_step(wall: Floats) -> float:
+    """Several series may share each time."""
+    apart = np.diff(np.sort(wall))
+    return float(np.median(apart[apart > 0])) if apart.any() else 0.0
 
 
 def place_rows(
@@ -108,12 +116,19 @@ def _end_times(
 ) -> Floats:
     """The last interval before a clock change ends in the old time or the new: both are tried."""
     readings, errors = [], []
-    for lead in (0.0, float(np.median(np.diff(stamps.wall)))):
+    for lead in (0.0, _usual_step(stamps.wall)):
         early = replace(stamps, wall=stamps.wall - lead)
+        own: list[str] = []
         try:
-            readings.append(localising.series_times(early, values, named, zone, notes) + lead)
+            times = localising.series_times(early, values, named, zone, own) + lead
         except InputError as error:
             errors.append(error)
+        else:
+            uneven = np.count_nonzero(np.diff(times[~np.isnan(times)], 2))
+            lost = np.nansum(np.abs(values[np.isnan(times)]))
+            readings.append(((uneven, lost), times, own))
     if not readings:
-        raise errors[0]
-    return min(readings, key=lambda times: np.count_nonzero(np.diff(times[~np.isnan(times)], 2)))
+        raise errors[-1]
+    _, times, own = min(readings, key=lambda reading: reading[0])
+    notes += own
+    return times

@@ -1,12 +1,13 @@
 """From local times to UTC: which zone applies, and which occurrence of a repeated hour."""
 
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from itertools import pairwise
 
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.inputs import Caveat
 from mosaik_flex.series.parsing.stamps import Stamps
 from mosaik_flex.series.parsing.zones import (
     DAY_S,
@@ -18,7 +19,6 @@ from mosaik_flex.series.parsing.zones import (
     zone_in,
 )
 
-_FIXED = "If the file keeps one offset all year, set `timezone` to it, such as UTC or +01:00."
 _SUNDAY = 3
 
 
@@ -27,7 +27,7 @@ def event_times(
 ) -> Floats:
     """Unordered times, such as arrivals. One in a repeated hour is taken for the first."""
     local, used = _localise(stamps, named, zone, notes)
-    _refuse_skipped(stamps, local.skipped, used)
+    _refuse_skipped(stamps, local.skipped, named, used)
     if (repeated := np.flatnonzero(local.repeated)).size:
         notes.append(
             f"{stamps.column.cells[repeated[0]]} comes twice in {used}; the first is taken. "
@@ -39,9 +39,20 @@ def event_times(
 def series_times(
     stamps: Stamps, values: Floats, named: NamedZone | None, zone: tzinfo | None, notes: list[str]
 ) -> Floats:
-    """Times of rows that are oldest first. NaN for an empty row in a skipped hour."""
+    """Times of rows that are oldest first. NaN for a placeholder in a skipped hour."""
     local, used = _localise(_repair_offsets(stamps, notes), named, zone, notes)
-    _refuse_skipped(stamps, local.skipped & ~np.isnan(values), used)
+    if (filled := local.skipped & ~np.isnan(values)).any():
+        # A file with one offset all year has no repeated hour, and no zeros or copies just here.
+        before, after = (values[np.roll(local.skipped, by) & ~local.skipped] for by in (-1, 1))
+        is_odd = (filled != local.skipped).any() or not np.isin(
+            [*before, *after], values[filled]
+        ).all()
+        twice = stamps.wall[local.repeated]
+        is_filler = is_odd and np.isin(values[filled], [0, *before]).all()
+        if not (is_filler or len(set(twice)) < len(twice)):
+            _refuse_skipped(stamps, filled, named, used)
+        note = f"Rows with values are left out, as the clock change skips them: {filled.sum()}."
+        notes.append(Caveat(note + _fixed_offset_advice(stamps, filled, named, used)))
     times = np.where(local.skipped, np.nan, local.earlier)
     repeated = np.flatnonzero(local.repeated)
     day_of = stamps.wall[repeated] // DAY_S
@@ -163,10 +174,26 @@ def _resolve_zone(stamps: Stamps, named: NamedZone, zone: tzinfo | None) -> tzin
     )
 
 
-def _refuse_skipped(stamps: Stamps, skipped: np.ndarray, zone: tzinfo | None) -> None:
-    if (rows := np.flatnonzero(skipped)).size:
-        raise stamps.column.error(
-            rows[0],
-            f"{stamps.column.cells[rows[0]]!r} does not exist in {zone}: the clock change skips "
-            f"it. {_FIXED}",
-        )
+def _refuse_skipped(
+    stamps: Stamps, skipped: np.ndarray, named: NamedZone | None, zone: tzinfo | None
+) -> None:
+    if not (rows := np.flatnonzero(skipped)).size:
+        return
+    column = stamps.column
+    hour = rows[np.abs(stamps.wall[rows] - stamps.wall[rows[0]]) < HOUR_S]
+    lines = ", ".join(map(str, sorted({column.lines[row] for row in hour[:12]})))
+    raise column.error(
+        rows[0],
+        f"{column.cells[rows[0]]!r} does not exist in {zone}: the clock change skips it. Correct "
+        f"it, or remove the rows of that hour ({lines})."
+        + _fixed_offset_advice(stamps, skipped, named, zone),
+    )
+
+
+def _fixed_offset_advice(
+    stamps: Stamps, skipped: np.ndarray, named: NamedZone | None, zone: tzinfo | None
+) -> str:
+    if named or zone_in(stamps.zone_words):
+        return ""
+    before = datetime.fromtimestamp(stamps.wall[skipped][0] - DAY_S, zone).isoformat()
+    return f" If the file keeps one offset all year, set `timezone` to it, such as {before[19:]}."

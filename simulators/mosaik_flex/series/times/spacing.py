@@ -1,6 +1,7 @@
 """From rows at known instants to evenly spaced values."""
 
 from calendar import monthrange
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -33,18 +34,22 @@ class Points(NamedTuple):
         return Points(times, values, stated_s, rows, self.column)
 
 
-def drop_repeats(points: Points, notes: list[str], advice: str) -> Points:
-    """Keep one of the rows that agree on a time and its value. Refuse rows that do not."""
+def drop_repeats(points: Points, notes: list[str], advice: Callable[[int, int], str]) -> Points:
+    """Keep one of the rows that agree on a time and its value. Refuse rows that do not.
+
+    `advice` tells what to do about two such rows, by their lines.
+    """
     # Sorted so that an empty row comes after a filled one of the same time.
     points = points.take(np.lexsort((np.isnan(points.values), points.times)))
     same = np.flatnonzero(np.diff(points.times) == 0) + 1
     values, column = points.values, points.column
     if (clashes := same[(values[same] != values[same - 1]) & ~np.isnan(values[same])]).size:
         first, second = sorted(points.rows[clashes[0] - 1 : clashes[0] + 1])
+        lines = column.lines[first], column.lines[second]
         raise column.error(
             second,
-            f"{column.cells[second]!r} is the same time as in line {column.lines[first]}, "
-            f"with another value. {advice}",
+            f"{column.cells[second]!r} is the same time as in {column.place.split()[-1]} "
+            f"{lines[0]}, with another value. {advice(*lines)}",
         )
     if same.size:
         notes.append(f"Rows left out because they repeat a time and its value: {same.size}.")
@@ -69,7 +74,7 @@ def lengths_of(
                 points.rows[0], "is the only row. Set `step_s` to how long it lasts."
             )
         return times, np.array([step_s or usual])
-    times = _without_jitter(times, notes)
+    times = without_jitter(times, notes)
     apart = np.diff(times)
     lasting = (points.stated_s[:-1] == apart) | (_in_runs(apart) & (stated.size == 0))
     distances, counts = np.unique(apart, return_counts=True)
@@ -157,7 +162,7 @@ def _in_runs(apart: Ints) -> np.ndarray:
     return np.repeat(sizes >= _RUN, sizes)
 
 
-def _without_jitter(times: Ints, notes: list[str]) -> Ints:
+def without_jitter(times: Ints, notes: list[str]) -> Ints:
     """A logger writes 00:15:02 for 00:15."""
     step = round(float(np.median(np.diff(times))) / 60) * 60
     if not step or not (np.diff(times) % 60).any():
