@@ -10,6 +10,7 @@ from mosaik_flex.recorder.writing import MANIFEST, PARTS
 from mosaik_flex_scenarios.report.comparing import compare
 from mosaik_flex_scenarios.report.external import show_external
 from mosaik_flex_scenarios.report.grid import show_grid
+from mosaik_flex_scenarios.report.inputs import list_inputs
 from mosaik_flex_scenarios.report.kinds import find_kinds
 from mosaik_flex_scenarios.report.labels import describe, some
 from mosaik_flex_scenarios.report.operator import grid_costs
@@ -45,6 +46,7 @@ def run_page(folder: Path) -> Page:
     if gridded := [each for each in runs if each.grid]:
         page.section("Grid")
         show_grid(page, gridded)
+    list_inputs(page, runs)
     return page
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from mosaik.async_scenario import Entity
 
 from mosaik_flex.base.errors import EntityWarning, InputError
+from mosaik_flex.base.inputs import InputFiles
 from mosaik_flex.base.limits import MAX_ENTITIES
 from mosaik_flex.core.scheduler import info_of
 from mosaik_flex.coupling.market import Membership, connect_market
@@ -59,6 +60,7 @@ class Built:
     can_step: bool = True
     """False where a check has passed a simulator over, whose outputs others may need."""
     populations: list[Population] = field(default_factory=list)
+    input_files: InputFiles = field(default_factory=InputFiles)
 
     def warnings(self) -> list[str]:
         """What the simulators noted of their entities at creation."""
@@ -77,13 +79,16 @@ class Built:
         used["resources"] = {r.table_name: tables[r.table_name] for r in self.resources}
         used["entities"] = {name: self.study.entities[name] for name in self.external}
         used["external"] = self.study.enabled("external")
+        inputs = self._inputs()
+        assumed = [*dict.fromkeys(f"{e['file']}: {w}" for e in inputs for w in e["warnings"])]
         return {
             "title": self.study.title,
             "label": self.study.label,
             "seed": self.study.seed,
             "synthetic": synthetic_keys(used),
+            "inputs": inputs,
             "variants": list(self.study.variants),
-            "warnings": self.warnings(),
+            "warnings": self.warnings() + assumed,
             "populations": {
                 p.name: {"plugin": p.plugin, "homes": p.candidates, "placed": len(p.homes)}
                 for p in self.populations
@@ -110,6 +115,15 @@ class Built:
             lambda id: f"{names[id[0]]} ({id[0]})" if id[0] in names else id[0],
             message,
         )
+
+    def _inputs(self) -> list[Table]:
+        """What was inferred about each file, here or by a simulator in any process."""
+        entries = self.input_files.entries()
+        for simulator in self.stage.simulators.values():
+            if "input_files" in simulator.meta["extra_methods"]:  # type: ignore[index]
+                entries += simulator.input_files()
+        names = self.study.file_names
+        return [entry | {"file": names.get(entry["file"], entry["file"])} for entry in entries]
 
     def _describe(self, resource: BuiltResource) -> Table:
         members = self.memberships.get(resource.name, [])
@@ -140,7 +154,10 @@ def build(source: StudyFile, *, in_process: bool = False) -> Iterator[Built]:
         raise problems.error(source.name)
     with stage:
         built = Built(source, study, stage)
-        with warnings.catch_warnings(action="ignore", category=EntityWarning):
+        with (
+            warnings.catch_warnings(action="ignore", category=EntityWarning),
+            built.input_files.recording(),
+        ):
             _Builder(built, problems).build(checking=in_process)
         if problems.lines:
             raise problems.error(source.name)

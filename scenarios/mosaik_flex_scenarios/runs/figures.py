@@ -117,6 +117,7 @@ def summarise(results: Results, layout: Table, reported: Table) -> Table:
         "seed": layout["seed"],
         "synthetic": layout["synthetic"],
         "warnings": layout.get("warnings", []),
+        "inputs": layout.get("inputs", []),
         "key_figures": _plain(key_figures),
         "resources": {
             name: _plain(sums) | _own_figures(layout["resources"][name], reported)

@@ -35,6 +35,7 @@ class Plan:
         for label, place in files.variant_places(self.variants).items():
             self.runs.append(run := self._run(place, source.variant(label), f"../../{INPUTS}"))
             base.kept["variants"][label] = _portable_changes(base.kept, label, run.kept)
+            base.kept["file_names"] |= run.kept["file_names"]
         self._versions = versions(self._digests)
         self.id = digest(json.dumps([[run.kept for run in self.runs], self._versions]).encode())
         for run in self.runs:
@@ -87,5 +88,6 @@ class Plan:
 
 def _portable_changes(base: Table, label: str, variant: Table) -> Table:
     """The variant's changes to the stored study, with its files among the copies too."""
-    changes = repointed(base, base["variants"][label], variant | {"label": None, "folder": None})
+    target = variant | dict.fromkeys(("label", "folder", "file_names"))
+    changes = repointed(base, base["variants"][label], target)
     return {key: value for key, value in changes.items() if key != "folder"}

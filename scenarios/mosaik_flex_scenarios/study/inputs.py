@@ -66,6 +66,8 @@ class Inputs:
             table["external"][name] = relocate_simulator(given, folder, move, f"external.{name}")
         for name, given in study.enabled("entities").items():
             table["entities"][name] = relocate(given, folder, move, f"entities.{name}")
+        names = {name: Path(self.origins[name]).name for name in sorted(used)}
+        table["file_names"] = {name: study.file_names.get(own, own) for name, own in names.items()}
         return Portable(table, tuple(sorted(used)))
 
     def edited(self) -> list[Path]:

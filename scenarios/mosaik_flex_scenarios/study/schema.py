@@ -176,6 +176,9 @@ class Study(Parameters):
     """Further runs to compare: a table of changes for each, by a name of your choice."""
     sweep: Sweep = Sweep()
     """The values that a sweep tries. A single run ignores it."""
+    file_names: dict[str, str] = Field(default_factory=dict)
+    """What each copy of an input file was called, which a run writes into its copy of the study.
+    The summary and the report use these names."""
     versions: dict[str, str] = Field(default_factory=dict)
     """The software that ran, which a run writes into its copy of the study. It changes no
     result."""

@@ -15,7 +15,7 @@ from mosaik_flex_scenarios.study.loading import StudyFile
 from mosaik_flex_scenarios.study.schema import Study
 
 VERSION = metadata.version("mosaik-flex")
-_WITHOUT_EFFECT = {"title", "label", "simulators", "variants"}
+_WITHOUT_EFFECT = {"title", "label", "simulators", "variants", "file_names"}
 
 
 class Parcel(NamedTuple):

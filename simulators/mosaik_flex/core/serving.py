@@ -4,6 +4,7 @@ import asyncio
 import functools
 import sys
 import traceback
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +16,7 @@ from mosaik_flex.base.errors import InputError
 
 def serve(simulator: Any) -> None:
     """Serve one run, at the address on the command line."""
+    warnings.formatwarning = lambda message, *place, **more: f"warning: {message}\n"
     for name in ("setup_done", "step", "get_data"):
         setattr(simulator, name, _ending_on_error(simulator, getattr(simulator, name)))
     try:

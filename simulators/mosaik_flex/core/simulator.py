@@ -12,6 +12,7 @@ from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, Outpu
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.inputs import InputFiles
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
@@ -21,6 +22,8 @@ from mosaik_flex.core.live import LiveInputs
 from mosaik_flex.core.profile import Profile
 from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.serving import serve
+
+_EXTRA_METHODS = ("summary", "input_files", "hold_input", "return_errors")
 
 
 class ClockParameters(Parameters):
@@ -138,13 +141,14 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             {
                 "type": "time-based",
                 "models": {model.name: model.describe() for model in self.MODELS},
-                "extra_methods": ["summary", "hold_input", "return_errors", *self.EXTRA_METHODS],
+                "extra_methods": [*_EXTRA_METHODS, *self.EXTRA_METHODS],
             }
         )
         self.entities: dict[str, Entities] = {}
         self._places: dict[str, tuple[dict[str, list[Any]], int]] = {}
         self._profiles: list[Profile] = []
         self._begun = False
+        self._input_files = InputFiles()
         self.returns_errors = False
 
     def start(self, settings: dict[str, Any]) -> None:
@@ -165,6 +169,10 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     def summary(self) -> dict[str, dict[str, Any]]:
         """Key figures of the run so far by entity id, as plain JSON. Keys end in their unit."""
         return {}
+
+    def input_files(self) -> list[dict[str, Any]]:
+        """What was inferred about each file that `start` and `make` have read, as plain JSON."""
+        return self._input_files.entries()
 
     def hold_input(self, eid: str, name: str, source: str) -> None:
         """Keep the value that an entity's input gets from that source until the next comes."""
@@ -202,7 +210,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
         self.steps = None if given.until is None else self._count_steps(given.until)
         self._live = LiveInputs(self.clock)
         self.entities = {model.name: Entities(model, sid, self._live) for model in self.MODELS}
-        self.start(settings)
+        with self._input_files.recording():
+            self.start(settings)
         return self.meta
 
     # Positional, because an entity may have a parameter that is called `model` too.
@@ -214,7 +223,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
                 f"{self.sid}: {num:,} more entities exceed the limit of {MAX_ENTITIES:,}. "
                 "Create fewer and scale them up."
             )
-        return self.make(num, model, model_params)
+        with self._input_files.recording():
+            return self.make(num, model, model_params)
 
     def setup_done(self) -> None:
         if own := Peer.hosting(self, self.sid):
