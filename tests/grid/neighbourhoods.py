@@ -10,6 +10,7 @@ import pandapower.networks
 CAPACITY_KWH, WALLBOX_KW, TARGET_SOC = 60.0, 11.0, 0.8
 HOME_MW = 0.0015
 SHAPE = [6, 5, 4, 4, 3, 3, 2, 2, 1, 1, 1, 1]
+DUTIES = ("missed_departures", "breach_h", "unmet_heat_mwh")
 
 
 def car(rng, start, days):
