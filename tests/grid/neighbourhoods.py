@@ -113,9 +113,9 @@ def random_study(seed):
     return {
         **{"start": f"2025-{pick(range(1, 13)):02}-{pick(range(1, 28)):02}", "days": 2},
         **{"timezone": "Europe/Berlin", "seed": seed, "resources": resources},
-        "market": market | {"price_slope_eur_per_mwh_per_mw": pick([0, 1, 15])},
+        "market": market | {"price_slope_eur_per_mwh_per_mw": pick([0, 1, 5])},
         "grid": grid | {"load_scale": {"synthetic": "load", "scale": 0.5}},
-        "operator": {"look_ahead_h": 24, "max_loading_percent": pick([70, 75, 80, 90])},
+        "operator": {"look_ahead_h": 24, "max_loading_percent": pick([55, 60, 70, 80])},
     }
 
 

@@ -52,6 +52,11 @@ class Allocation:
         return self._offers.baseline_mw + self._resources.flexible_mw
 
     @property
+    def extremes_mw(self) -> tuple[Floats, Floats]:
+        """Its lowest and its highest."""
+        return self._offers.baseline_mw + self._lowest, self._offers.baseline_mw + self._highest
+
+    @property
     def range_mw(self) -> Floats:
         """How far each resource can move in some step."""
         return (self._highest - self._lowest).max(axis=1)

@@ -99,30 +99,45 @@ class Planner:
 
     def replan(self, step: int, offers: Offers) -> None:
         """Make new envelopes from the next step on."""
-        operator = self._operator
+        operator, seen = self._operator, slice(self._steps_ahead)
         paths = Allocation(offers, operator.guaranteed_mw, operator.obeys_floor, self._step_h)
         self._told_mw = paths.power_mw
         expected, steps = self._expect_unexplained(), offers.baseline_mw.shape[1]
-        age = step + 1 - self.first
+        age, self.first = step + 1 - self.first, step + 1
         prices = {row: np.append(old[age:], np.zeros(age)) for row, old in self._prices.items()}
-        reserve = self._reserve(step, paths.power_mw[:, : self._steps_ahead])
+        reserve = self._reserve(step, paths.power_mw[:, seen])
         for turn, sweeps in enumerate((*_SWEEPS, 0)):
-            states = self.foresee(step, paths.power_mw[:, : self._steps_ahead]) + expected
+            states = self.foresee(step, paths.power_mw[:, seen]) + expected
             self._room = self._rooms(states, self._bounds) - reserve
-            added = self._choose_rows(states, paths.range_mw, forget=turn == 0)
-            weights, room = self._bottlenecks(states, steps)
-            self._timing.level_room(room, weights, paths.power_mw, step + 1)
+            least = self._room.min(axis=1)
+            known = self._rows if turn else self._rows[least[self._rows] < _RELEASED]
+            self._rows = np.union1d(known, self._tightest(least, states, paths.range_mw))
+            weights, room = self._bottlenecks(self._rows, states, paths)
             rows = self._rows.tolist()
             price = np.array([prices.get(row, np.zeros(steps)) for row in rows]).reshape(-1, steps)
             prices = self._prices = dict(zip(rows, price, strict=True))
-            if not rows or not sweeps or (turn and not added):
+            if not rows or not sweeps or (turn and len(rows) == len(known)):
                 break
             paths.negotiate(weights, room, price, sweeps)
+        more_weights, more_room = self._precautions(step, states, paths)
+        weights, room = np.vstack([weights, more_weights]), np.vstack([room, more_room])
         if rows:
-            paths.enforce(weights, room, price)
+            paths.enforce(weights, room, np.vstack([price, np.zeros_like(more_room)]))
         limit, floor = paths.envelopes(weights, room, partial(self._timing.average, first=step + 1))
-        self.first = step + 1
-        self.limit_mw, self.floor_mw = limit[:, : self._steps_ahead], floor[:, : self._steps_ahead]
+        self.limit_mw, self.floor_mw = limit[:, seen], floor[:, seen]
+
+    def _precautions(self, step: int, states: Floats, paths: Allocation) -> tuple[Floats, Floats]:
+        """Further bottlenecks, which a changed plan could overload before the next envelopes.
+
+        A resource bids before the operator hears of its new plan, so a later cut is imbalance.
+        """
+        near = min(self._interval + 1, self._steps_ahead)
+        extremes = [self.foresee(step, power[:, :near]) for power in paths.extremes_mw]
+        least = self._rooms(np.vstack(extremes) + self._unexplained[-1], self._bounds).min(axis=1)
+        rows = np.setdiff1d(self._tightest(least, states, paths.range_mw), self._rows)
+        weights, room = self._bottlenecks(rows, states, paths)
+        room[:, near:] = math.inf
+        return weights, room
 
     def _reserve(self, step: int, power_mw: Floats) -> Floats | float:
         """The room that an error of the forecast may take from each bound in each step."""
@@ -147,32 +162,28 @@ class Planner:
         fading = np.exp(-lead * self._step_h / ERROR_TIME_H)[:, None]
         return past[lead] + fading * (now - past[0])
 
-    def _choose_rows(self, states: Floats, range_mw: Floats, forget: bool) -> bool:
-        """Add, for each resource, the broken bound that it bears on most. True if one is new.
+    def _tightest(self, least: Floats, states: Floats, range_mw: Floats) -> Ints:
+        """For each resource, the bound with a negative `least` room that it bears on most.
 
         Most broken bounds lie along the same feeder, and are kept once the tightest is.
         """
-        least = self._room.min(axis=1)
-        if forget:
-            self._rows = self._rows[least[self._rows] < _RELEASED]
         broken = np.flatnonzero(least < -_TOLERANCE)
         effect = np.abs(self._weights(broken, states)) * (range_mw > 0)
         reach = effect @ range_mw
         broken, effect, reach = broken[reach > 0], effect[reach > 0], reach[reach > 0]
         if not len(broken):
-            return False
+            return broken
         score = (-least[broken] / reach / effect.max(axis=1))[:, None] * effect
-        chosen = broken[score.argmax(axis=0)[score.any(axis=0)]]
-        known, self._rows = len(self._rows), np.union1d(self._rows, chosen)
-        return len(self._rows) > known
+        return broken[score.argmax(axis=0)[score.any(axis=0)]]
 
-    def _bottlenecks(self, states: Floats, steps: int) -> tuple[Floats, Floats]:
-        """The chosen rows, scaled to MW of the resource with most weight. Unlimited when unseen."""
-        weights = self._weights(self._rows, states)
+    def _bottlenecks(self, rows: Ints, states: Floats, paths: Allocation) -> tuple[Floats, Floats]:
+        """Weights and rooms, in MW of the resource with most weight. Unlimited when unseen."""
+        weights, power = self._weights(rows, states), paths.power_mw
         scale = np.maximum(np.abs(weights).max(axis=1, keepdims=True), 1e-12)
-        room = np.full((len(weights), steps), math.inf)
-        room[:, : self._steps_ahead] = self._room[self._rows] / scale
-        return weights / scale, room
+        weights, room = weights / scale, np.full((len(rows), power.shape[1]), math.inf)
+        room[:, : self._steps_ahead] = self._room[rows] / scale
+        self._timing.level_room(room, weights, power, self.first)
+        return weights, room
 
     def _weights(self, rows: NDArray[np.int64], states: Floats) -> Floats:
         operator, tightest = self._operator, states[self._room[rows].argmin(axis=1)]
