@@ -180,10 +180,15 @@ def test_bad_rows_are_skipped_and_totalled(build, option):
 
 @pytest.mark.filterwarnings("error")
 def test_bad_rows_outside_the_chosen_days_do_not_count(build):
-    days = {"timezone": "Europe/Oslo", "start_date": "2024-06-03", "days": 2}
+    days = {"timezone": "Europe/Oslo", "start_date": "2024-06-03", "days": 2, "energy_unit": "kWh"}
     assert drawn_kwh(simulate(build(*MIXED, **days))) == pytest.approx(18)
     with pytest.raises(InputError, match="bad rows: 1,"):
         build(*MIXED, "2024-06-04 08:00,,2", **days)
+
+
+def test_energy_without_a_unit_is_a_warning(build):
+    with pytest.warns(UserWarning, match="'Energy' has no unit and is taken as kWh"):
+        build(f"{LONG},9")
 
 
 def test_a_log_in_wh_is_not_thinned_out_by_skipping(build):
@@ -198,7 +203,7 @@ def test_what_is_cut_off_is_totalled_by_cause(build):
         "2024-06-03 12:00,2024-06-03 12:00,1",
     )
     with pytest.warns(UserWarning, match=r"3\. 7\.0 kWh are cut off") as caught:
-        build(*rows)
+        build(*rows, header="Start,End,Energy [kWh]")
     assert str(caught[0].message).splitlines()[1:4] == [
         "End when they start: 1, for 1.0 kWh. Correct their times.",
         "Need more than 11 kW: 1, for 4.0 kWh. Raise charging_power_kw; 15 kW would do for 90 % of "

@@ -49,7 +49,7 @@ class Sessions(Log):
     duration_unit: Literal["h", "min", "s"] | None = None
     """Of durations that are numbers. By default the unit in the header."""
     energy_unit: Literal["Wh", "kWh", "MWh"] | None = None
-    """By default the unit that the file names, or else kWh."""
+    """By default the unit that the file names, or else kWh with a warning."""
     swap_day_and_month: bool = False
     """Read 2018-02-03 as 2 March wherever both numbers are at most 12. Some data portals have
     converted day-first dates as if they were month-first."""
