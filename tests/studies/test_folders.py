@@ -243,9 +243,18 @@ def test_a_figure_that_overflows_is_left_empty_and_named(tmp_path, capsys):
     changes.append("resources.mill.initial_shift_time_h=1")
     study = write_study(tmp_path, small_study())
     assert cli("run", study, "--out", tmp_path / "out", *(f"--set={c}" for c in changes)) == 0
-    assert "is no finite number" in capsys.readouterr().err
+    (warning,) = (line for line in capsys.readouterr().err.splitlines() if "warning" in line)
+    assert "is no finite number" in warning
     summary = json.loads((tmp_path / "out" / "summary.json").read_text())
     assert summary["key_figures"]["flexible_cost_eur"] is None
+
+
+def test_a_count_cannot_multiply_a_builders_input_past_the_limit(tmp_path):
+    vans = {"plugin": "ev_site", "count": 90_000, "fleet": {"vehicles": 100}}
+    with pytest.raises(
+        InputError, match=r"resources\.vans: count: .* limit of 2 GiB. Give at most"
+    ):
+        run(small_study(resources={"vans": vans}), tmp_path)
 
 
 def test_running_out_of_memory_is_a_message(tmp_path, before_each_run, capsys):

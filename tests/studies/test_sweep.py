@@ -61,7 +61,7 @@ def assert_equals_the_serial_runs(study, out, scratch):
 
 def test_a_local_sweep_records_failures_and_runs_nothing_twice(tmp_path, capsys):
     study, out = study_with_a_file(tmp_path / "study"), tmp_path / "out"
-    flags = ["--vary", f"{POWER}=1,-1,2", "--seeds", 1, 2, "--workers", 1]
+    flags = ["--vary", f"{POWER}=1,-inf,2", "--seeds", 1, 2, "--workers", 1]
     assert cli("sweep", study, "--out", out, *flags) == 1
     assert "2 of 6 runs failed" in capsys.readouterr().err
     table = pd.read_csv(out / "table.csv")

@@ -87,6 +87,8 @@ def as_text(value: Any) -> str:
     size = abs(value)
     if size < 5e-7:
         return "0"
+    if size >= 1e15:
+        return f"{value:.3e}"
     if value.is_integer():
         return f"{value:,.0f}"
     if size < 0.1:

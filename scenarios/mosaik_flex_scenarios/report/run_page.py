@@ -22,6 +22,8 @@ from mosaik_flex_scenarios.runs import folder as files
 _MOST_WARNINGS = 10
 
 
+# The run has warned of figures that overflow.
+@np.errstate(over="ignore", invalid="ignore")
 def run_page(folder: Path) -> Page:
     variants = files.variant_folders(folder)
     begun = [path for path in variants.values() if (path / PARTS / MANIFEST).is_file()]

@@ -1,7 +1,7 @@
 """The report that compares a sweep's runs."""
 
 from collections import defaultdict
-from statistics import fmean
+from statistics import mean
 from typing import Any
 
 from mosaik_flex_scenarios.report.labels import as_text, describe
@@ -28,7 +28,7 @@ def sweep_page(sweep: SweepFolder) -> Page:
     spans = []
     for key in table.key_figures:
         if values := [row[key] for row in done if row.get(key) is not None]:
-            span = (min(values), fmean(values), max(values))
+            span = (min(values), mean(values), max(values))
             spans.append([describe(key).heading, *map(as_text, span)])
     page.table(["Figure", "Lowest", "Mean", "Highest"], spans)
 
@@ -75,7 +75,7 @@ def _plot(page: Page, rows: list[Table], axis: str, others: list[str], key: str)
         xs = sorted(points) if numeric else list(points)
         colour = f"hsl({(207 + number * 137) % 360}, 65%, 42%)"
         shared = {"type": "scatter", "name": plot_text(name), "legendgroup": str(number)}
-        means = {"x": xs, "y": [fmean(points[x]) for x in xs], "line": {"color": colour}}
+        means = {"x": xs, "y": [mean(points[x]) for x in xs], "line": {"color": colour}}
         data.append(shared | means | {"mode": "lines", "showlegend": False})
         dots = {"x": [x for x in xs for _ in points[x]], "y": [y for x in xs for y in points[x]]}
         data.append(shared | dots | {"mode": "markers", "marker": {"color": colour}})

@@ -69,6 +69,7 @@ class GridStrain:
         }
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def summarise(results: Results, layout: Table, reported: Table) -> Table:
     """`reported` holds the simulators' own figures by full entity id."""
     step_h = results.step_s / 3600

@@ -1,5 +1,6 @@
 """Create a study's flexible resources."""
 
+import json
 import zlib
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 from mosaik.async_scenario import Entity
 
 from mosaik_flex.base.errors import InputError, suggest
+from mosaik_flex.base.limits import MAX_BUILT_BYTES
 from mosaik_flex.core.descriptor import find_plugin
 from mosaik_flex.core.scheduler import info_of
 from mosaik_flex_scenarios.errors import Problems
@@ -103,8 +105,13 @@ def create_resources(
             own.setdefault("seed", derived_seed(study.seed, seed_name))
         if build is None:
             return list(model.create(count, **own))
-        seeds = (derived_seed(study.seed, f"{seed_name}/{number}") for number in range(count))
-        return [model(**build(own, clock, steps, seed)) for seed in seeds]
+        entities = []
+        for number in range(count):
+            built = build(own, clock, steps, derived_seed(study.seed, f"{seed_name}/{number}"))
+            if count > 1 and not entities:
+                _require_room(built, count)
+            entities.append(model(**built))
+        return entities
 
     if population is None:
         return [BuiltResource(name, settings, create(params, name, settings.count))]
@@ -126,3 +133,12 @@ def create_resources(
         own = settings.model_copy(update={"bus": home.bus, "count": 1})
         resources.append(BuiltResource(population.label(home), own, entities, name, shown))
     return resources
+
+
+def _require_room(built: Table, count: int) -> None:
+    """A builder's own limits hold for one entity, and `count` multiplies it."""
+    if count > (most := max(MAX_BUILT_BYTES // len(json.dumps(built, default=str)), 1)):
+        raise InputError(
+            f"count: the input of {count:,} such entities exceeds the limit of "
+            f"{MAX_BUILT_BYTES // 2**30} GiB. Give at most {most:,}, or make each smaller."
+        )

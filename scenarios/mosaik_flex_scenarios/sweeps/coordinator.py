@@ -131,7 +131,9 @@ def _plan(source: StudyFile, folder: SweepFolder, packer: Packer, todo: Spool) -
             if run_id not in valid and not folder.is_done(run_id):
                 todo.append(parcel)
             valid.add(run_id)
-        listed.append({"id": run_id, "parameters": parameters})
+        # JSON has neither infinity nor NaN.
+        shown = json.loads(json.dumps(parameters), parse_constant=str)
+        listed.append({"id": run_id, "parameters": shown})
     if not valid:
         raise InputError(next(iter(refused.values())))
     folder.begin(study.title, listed, packer.code)
