@@ -62,7 +62,7 @@ def _buses(run: RunData, places: Places, size: float) -> list[dict[str, Any]]:
     for name in run.resources:
         for bus in dict.fromkeys(run.ids([name], "placements")):
             hosts[bus].append(plot_text(name))
-    plain, hosting, outside = [], [], []
+    plain, hosting, outside = (list[Any]() for _ in range(3))
     strain = run.strain
     for bus, low, high, hours in zip(
         run.grid["buses"], strain.lowest_pu, strain.highest_pu, strain.outside_h, strict=True

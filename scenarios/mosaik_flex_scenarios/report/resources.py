@@ -19,7 +19,7 @@ _FOLDED = {"plugin": "The plugin's figures", "settlement": "Settlement in the ma
 _MOST_WORST = 5
 _MOST_ROWS = 3000
 _THIN = {"color": "#8793a0", "width": 0.8}
-_SPREAD_LINES = [_THIN, {"width": 0}, DARK, {"width": 0}, _THIN]
+_SPREAD_LINES: list[Table] = [_THIN, {"width": 0}, DARK, {"width": 0}, _THIN]
 
 
 def show_resources(page: Page, runs: list[RunData]) -> None:

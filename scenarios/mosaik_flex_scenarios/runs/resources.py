@@ -105,7 +105,7 @@ def create_resources(
             own.setdefault("seed", derived_seed(study.seed, seed_name))
         if build is None:
             return list(model.create(count, **own))
-        entities = []
+        entities: list[Entity] = []
         for number in range(count):
             built = build(own, clock, steps, derived_seed(study.seed, f"{seed_name}/{number}"))
             if count > 1 and not entities:

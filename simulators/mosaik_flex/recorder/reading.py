@@ -162,7 +162,7 @@ def _read(path: Path, wanted: Collection[str]) -> pa.Table:
 @contextmanager
 def _open(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with pq.ParquetFile(path) as part:
+        with pq.ParquetFile(path, pre_buffer=False) as part:
             yield part
     except MemoryError:
         raise

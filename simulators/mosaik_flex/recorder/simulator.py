@@ -92,6 +92,8 @@ class Simulator(BaseSimulator):
                 for waiting in self._backdating.release():
                     self._write(*waiting)
                 self._writer.flush()
+        # Its buffer is large, and a study goes on to read the results.
+        self._writer = None
 
     def _row(self, inputs: InputData) -> list[Any]:
         places = self._places_in_row
