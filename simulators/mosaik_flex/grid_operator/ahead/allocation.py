@@ -102,7 +102,8 @@ class Allocation:
         limit, floor = np.empty((2, *power.shape))
         sharing.envelopes(
             *(weights, np.ascontiguousarray(room.T), power.copy(), planned, lowest, highest),
-            *(np.ascontiguousarray(resources.guaranteed_mw.T), resources.obeys_floor, limit, floor),
+            *(np.ascontiguousarray(resources.guaranteed_mw.T), resources.obeys_floor),
+            *(np.isfinite(resources.price_eur_per_mwh[:, 0]), limit, floor),
         )
         for bound in (limit, floor):
             average(bound.T)

@@ -111,12 +111,14 @@ def envelopes(
     highest: Floats,
     guaranteed: Floats,
     obeys_floor: NDArray[np.bool_],
+    priced: NDArray[np.bool_],
     limit: Floats,
     floor: Floats,
 ) -> None:
     """Cut and widen the powers of each step (rows) into limits and floors.
 
-    Spare room first frees each resource to idle or to keep its own plan, and then goes to all.
+    Spare room first frees each resource to idle or to keep its own plan. It then goes to those
+    that are not `priced`, since nobody can plan for them, and last to the others.
     """
     low, high = np.empty(power.shape[1]), np.empty(power.shape[1])
     for step in range(len(power)):
@@ -133,7 +135,8 @@ def envelopes(
             high[i] = min(max(planned[step, i], 0.0), highest[step, i]) - top[i]
             low[i] = obeys_floor[i] * (now[i] - max(min(planned[step, i], 0.0), lowest[step, i]))
         widen(weights, room[step], high, low, top, bottom)
-        for i in range(len(now)):
-            high[i] = highest[step, i] - top[i]
-            low[i] = obeys_floor[i] * (bottom[i] - lowest[step, i])
-        widen(weights, room[step], high, low, top, bottom)
+        for turn in range(2):
+            for i in range(len(now)):
+                high[i] = (priced[i] == turn) * (highest[step, i] - top[i])
+                low[i] = (priced[i] == turn) * obeys_floor[i] * (bottom[i] - lowest[step, i])
+            widen(weights, room[step], high, low, top, bottom)
