@@ -1,5 +1,6 @@
 """Direct load control as a mosaik simulator."""
 
+import math
 import warnings
 from typing import Any
 
@@ -46,6 +47,10 @@ CONTROLLER = flexible_model(
 # A group without payback may be a generator, which can be larger than the load.
 _GENERATOR_TIMES_LOAD = 10
 
+_BINDING_H = 10
+"""Beyond these hours, a controller that tells its plan ignores its envelope. The operator gives
+away the room that no plan asks for, so a plan that kept within it could never ask."""
+
 
 class Simulator(FlexibleSimulator):
     """Switches groups of loads off to cut the overload above a contracted level."""
@@ -58,6 +63,7 @@ class Simulator(FlexibleSimulator):
         self._controllers: list[Controller] = []
         self._outside_mwh = np.zeros((2, 0))
         """By controller: the energy above its limits, and below its floors."""
+        self._tells_plans = False
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         parsed = ControllerParameters.parse(params, model)
@@ -85,7 +91,12 @@ class Simulator(FlexibleSimulator):
         if (ahead := signals.ahead) is not None:
             # A plan that cannot meet its envelope chooses where to miss it, so the two stay apart.
             limit, floor = present_limits(self.flexible, inputs, None)
-            envelopes = list(map(Envelope, ahead.limit_mw, ahead.floor_mw, ahead.renewed.tolist()))
+            binding, renewed = slice(None), ahead.renewed
+            if self._tells_plans:
+                hour = math.ceil(1 / self.clock.step_h)
+                binding, renewed = slice(_BINDING_H * hour), renewed | (step % hour == 0)
+            limits, floors = ahead.limit_mw[:, binding], ahead.floor_mw[:, binding]
+            envelopes = list(map(Envelope, limits, floors, renewed.tolist()))
         orders = zip(
             signals.award_mw.tolist(),
             limit.tolist(),
@@ -120,7 +131,7 @@ class Simulator(FlexibleSimulator):
 
         As a last resort an operator can refuse the payback of controls that have not begun.
         """
-        controllers = self._controllers
+        controllers, self._tells_plans = self._controllers, True
         planned = np.array([c.planned_mw(step + 1, count) for c in controllers])
         energy, each = planned.cumsum(axis=1) * self.clock.step_h, np.ones(len(controllers))
         parts = Parts(
