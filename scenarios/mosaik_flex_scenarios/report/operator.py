@@ -19,7 +19,9 @@ def limit_curves(run: RunData, *key: str) -> list[Curve]:
     """Limit and floor, in the step that they bind, which follows that of sending."""
     lines = {bound: {"color": color, "dash": "dot"} for bound, color in _BOUNDS.items()}
     curves = [run.curve(bound, *key, bound, line=line) for bound, line in lines.items()]
-    curves = [c._replace(values=c.values[:-1], start_s=c.start_s + c.step_s) for c in curves]
+    step_s = run.grid.get("operator_step_s", run.results.step_s)
+    rows = round(step_s / run.results.step_s)
+    curves = [c._replace(values=c.values[:-rows], start_s=c.start_s + step_s) for c in curves]
     if key[0] == "kind" and len(run.ids(run.kinds[key[1]])) > 1:
         # Limits have a sum only while every entity has one.
         curves.append(run.curve("curtailed", *key, "curtailed", line=_CURTAILED))

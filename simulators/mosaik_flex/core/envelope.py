@@ -81,7 +81,9 @@ class EnvelopeReader:
         return Envelopes(bounds[0], -bounds[1], renewed)
 
     def _receive(self, step: int, inputs: InputData) -> None:
-        for index, eid in enumerate(self._entities.eids if inputs else ()):
+        if all(self._entities.live.lacks(inputs, attribute.name) for attribute, _ in _SIDES):
+            return
+        for index, eid in enumerate(self._entities.eids):
             received = inputs.get(eid, {})
             for side, (attribute, sign) in enumerate(_SIDES):
                 for source, message in received.get(attribute.name, {}).items():

@@ -15,7 +15,7 @@ from mosaik_flex.core.attributes import FORECAST
 from mosaik_flex.core.live import repeats, snapshot
 from mosaik_flex.core.simulator import Entities
 from mosaik_flex.core.supply import SupplyCurve, supply_curve
-from mosaik_flex.core.timed import PRICES, Layout, Message, Timeline, is_list, stamp
+from mosaik_flex.core.timed import PRICES, Layout, Message, Timeline, is_list
 
 MAX_MULTIPLIER = 1e6
 _LISTS = (PRICES, "price_slope_eur_per_mwh_per_mw", "residual_load_mw")
@@ -129,7 +129,8 @@ class ForecastReader:
                 f"{receiver}: forecast received {message!r:.60}. "
                 f"Send a dict whose {PRICES!r} lists one price or more."
             )
-        if all(message.get(key, own) == own for key, own in stamp(self._clock, step).items()):
+        now, step_s = step * self._clock.step_size, self._clock.step_s
+        if message.get("start", now) == now and message.get("step_s", step_s) == step_s:
             return _Known(old.timeline.add(step, message, step))
         if repeats(message, old.last):
             return old

@@ -27,6 +27,8 @@ class LiveInputs:
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self._step = clock, 0
+        self._inputs: InputData = {}
+        self._names: set[str] = set()
         self._held: dict[Port, dict[str, Any]] = {}
         self._lists: dict[Port, dict[str, tuple[Any, Timeline]]] = {}
         """By source: its last message if that had a start, and all that it has said."""
@@ -38,8 +40,15 @@ class LiveInputs:
     def complete(self, step: int, inputs: InputData) -> InputData:
         """A step's inputs with the held values, and with an entry wherever a list still lasts."""
         self._step = step
-        if not (self._held or self._lists):
-            return inputs
+        self._inputs = self._with_kept(inputs) if self._held or self._lists else inputs
+        self._names = set().union(*self._inputs.values())
+        return self._inputs
+
+    def lacks(self, inputs: InputData, name: str) -> bool:
+        """Whether it is known, without a search, that no entity has that input."""
+        return inputs is self._inputs and name not in self._names
+
+    def _with_kept(self, inputs: InputData) -> InputData:
         # mosaik may use its own dicts again.
         inputs = dict(inputs)
         for eid, name in self._lists:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -79,8 +80,10 @@ class Entities:
         """An input of all entities, with `absent` where nothing came."""
         name = attribute.name
         values: list[Any] = [absent] * len(self.eids)
-        if not inputs:
+        if self.live.lacks(inputs, name):
             return values
+        with suppress(KeyError, ValueError):  # Quicker, where each has just one source.
+            return [value for eid in self.eids for (value,) in [inputs[eid][name].values()]]
         for index, eid in enumerate(self.eids):
             received = inputs.get(eid)
             if received and (sources := received.get(name)):
@@ -92,6 +95,8 @@ class Entities:
 
     def numbers(self, inputs: InputData, attribute: Attribute, default: float = math.nan) -> Floats:
         """A numeric input of all entities, with `default` where nothing, None or NaN came."""
+        if self.live.lacks(inputs, attribute.name):
+            return np.full(len(self.eids), float(default))
         values = self.gather(inputs, attribute)
         try:
             return np.array([default if v is None or v != v else float(v) for v in values])
