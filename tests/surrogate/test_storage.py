@@ -7,7 +7,7 @@ import pytest
 from mosaik_flex import InputError
 from mosaik_flex.surrogate import load
 from mosaik_flex.surrogate.storage import find_model
-from tests.surrogate import replay
+from tests.surrogate import house, replay
 
 
 def rewritten(tmp_path, header=lambda header: None, **arrays):
@@ -38,6 +38,20 @@ def test_a_file_of_version_1_opens_and_means_the_same():
     states, demand = replay.draw_days("bess_chp_hwt", replay.made_up_demand(), 100, seed=0)
     actions = model.generate(states, demand, seed=0).actions
     assert replay.replay("bess_chp_hwt", states, demand, actions).feasible.mean() >= 0.98
+
+
+def test_a_file_of_version_1_gives_the_profiles_of_release_831797d():
+    model, prices = load(Path(__file__).with_name("version_1.npz")), np.sin(np.arange(24) / 2)
+    found = model.generate({}, 0.4, seed=1, steps=24), model.cheapest({}, prices, 0.4)
+    assert [(each.actions[0] @ np.arange(1, 25)).item() for each in found] == [64079, 61404]
+
+
+def test_a_file_of_version_2_opens_and_means_the_same():
+    """Never replace this file either."""
+    model = load(Path(__file__).with_name("version_2.npz"))
+    assert model.bounds == {"temperature_c": (20, 23)}
+    after = model.estimate([21, 1], 15, inputs={"outdoor_temperature_c": -5})[0]
+    assert after == pytest.approx([house.heated(21, 3, -5), 2], abs=0.002)
 
 
 def test_a_model_is_not_overwritten_unasked(tmp_path):

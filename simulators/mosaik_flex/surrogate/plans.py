@@ -6,16 +6,14 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.core.envelope import Envelopes
-from mosaik_flex.surrogate.arguments import cut_of
-from mosaik_flex.surrogate.kernels import beam, dispatch, networks
+from mosaik_flex.surrogate.kernels import beam, networks
 from mosaik_flex.surrogate.kernels.costs import SAME_KW, TERMS, Costs
 from mosaik_flex.surrogate.kernels.generation import Task
 from mosaik_flex.surrogate.kernels.networks import Flags
-from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
+from mosaik_flex.surrogate.model import Surrogate
 from mosaik_flex.surrogate.outlook import Outlook
-from mosaik_flex.surrogate.state_grid import StateGrid, fits_on_grid
+from mosaik_flex.surrogate.state_grid import CUT, StateGrid, fits_on_grid
 
-_CUT = cut_of(THRESHOLD)
 # A change is material beyond these shares: of the standard deviation of the plan's prices, of an
 # input's trained range, and of the range of power.
 _PRICE_SHARE, _INPUT_SHARE, _POWER_SHARE = 0.25, 0.02, 0.02
@@ -68,9 +66,9 @@ class Plans:
 
     def stale(self, states: Floats, ahead: Envelopes | None) -> Flags:
         """Whose plan is due, does not fit the true state, or rests on what has changed since."""
-        outlook, assumed, stale = self._outlook, self._assumed, np.empty(len(states), np.bool_)
-        outputs, coming = networks.classify_all(self._arrays, states), self.actions(1)[:, 0]
-        dispatch.mark_doubtful(self._arrays.runs, outputs, _CUT, coming, stale)
+        outlook, assumed, coming = self._outlook, self._assumed, self.actions(1)
+        start, stop = networks.intervals(self._arrays, states, CUT).transpose(2, 0, 1)
+        stale = ~((start <= coming) & (coming < stop)).any(axis=1)
         stale |= (self._steps_left <= 0) | (outlook.has_forecast & ~self._had_forecast)
         if outlook.has_forecast.any():
             prices, known = outlook.prices(1, self._horizon)
@@ -107,7 +105,7 @@ class Plans:
         terms["floor_kw"], terms["limit_kw"] = floor, limit
         inputs = outlook.inputs(lead, horizon)[rows]
         costs = self._model._stores.costs(terms, value, inputs)
-        actions = self._search(Task(states[rows], inputs, _CUT, 0.0), costs)
+        actions = self._search(Task(states[rows], inputs, CUT, 0.0), costs)
 
         prices = outlook.prices(lead, horizon)[0][rows]
         self._assumed[:, rows] = actions, prices, floor, limit, *np.moveaxis(inputs, 2, 0)

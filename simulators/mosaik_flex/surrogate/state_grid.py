@@ -8,12 +8,15 @@ import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.threads import on_all_cores
+from mosaik_flex.surrogate.arguments import cut_of
 from mosaik_flex.surrogate.kernels import induction, networks
 from mosaik_flex.surrogate.kernels.costs import Costs
 from mosaik_flex.surrogate.kernels.generation import Task
-from mosaik_flex.surrogate.kernels.induction import CELLS, SLOTS, Tables
+from mosaik_flex.surrogate.kernels.induction import CELLS, PARTS, SLOTS, Tables
 from mosaik_flex.surrogate.kernels.networks import ModelArrays
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
+
+CUT = cut_of(THRESHOLD)
 
 _LEVELS = 65
 """Of the input. Induction takes the nearest, and the path interpolates."""
@@ -21,7 +24,7 @@ _ROUNDING = 1e-3
 """In cells. The estimator's noise around a node would break a stretch into pieces."""
 _MOST_LAYERS = 32
 _MOST_ENTRIES = 4_000_000
-_REGULAR_ACTIONS = 24
+_REGULAR_ACTIONS = 16
 _WORTH_THREADS = 3000
 """Steps of plans. Fewer are done before the threads have started."""
 
@@ -61,7 +64,7 @@ class StateGrid:
             self._layers(task.states).tolist(),
             self._positions(task.states).tolist(),
         )
-        outputs = np.ascontiguousarray(networks.classify_all(self._arrays, task.states).T)
+        allowed = networks.intervals(self._arrays, task.states, CUT)
         plans = np.empty((count, steps), np.int64)
         keys = [(costs.steps[i].tobytes(), levels[i].tobytes(), worth[i]) for i in range(count)]
         first_alike: dict[tuple[bytes, bytes, float], int] = {}
@@ -74,8 +77,8 @@ class StateGrid:
                 if leaders[row] != induced:
                     induction.induce(*shared, worth[row], breach[row], work)
                     induced = leaders[row]
-                start = layers[row], positions[row], outputs[row]
-                induction.follow(*shared, *start, task.cut, work, plans[row])
+                start = layers[row], positions[row], allowed[row]
+                induction.follow(*shared, *start, work, plans[row])
 
         order = np.argsort(leaders, kind="stable")
         if count * steps < _WORTH_THREADS:
@@ -93,6 +96,15 @@ class StateGrid:
         for index, lowest, size in zip(self._discrete, self._lowest, self._sizes, strict=True):
             layers = layers * size + (states[:, index] - lowest).clip(0, size - 1).astype(np.int64)
         return layers * SLOTS
+
+    def _intervals(self, nodes: Floats) -> Ints:
+        states = nodes.repeat(PARTS, axis=0)
+        states[:, self._store] += np.arange(len(states)) % PARTS / PARTS * self._cell
+        low = networks.intervals(self._arrays, states, CUT)
+        states[:, self._store] += self._cell / PARTS
+        high = networks.intervals(self._arrays, states, CUT)
+        start = np.maximum(low, high)[:, :, 0]
+        return np.stack([start, np.maximum(np.minimum(low, high)[:, :, 1], start)], axis=2)
 
     def _tabulate(self) -> Tables:
         arrays, power_kw = self._arrays, self._arrays.power_kw
@@ -125,11 +137,10 @@ class StateGrid:
         below = np.floor(reached + _ROUNDING).clip(0, CELLS + 1)
         target = np.where(feasible, layer + below, -1).astype(np.int16).swapaxes(1, 2).copy()
         return Tables(
-            arrays.runs,
             power_kw,
             order,
             *_regular_actions(power_kw),
-            networks.classify_all(arrays, states),
+            self._intervals(states),
             np.array(edges, np.uint64).reshape(-1, 2),
             ratings.argmax(axis=1),
             change,

@@ -1,14 +1,11 @@
 """Which of its feasible actions a building takes."""
 
 import math
-from typing import Any
-
-from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
 from mosaik_flex.surrogate.kernels.costs import SAME_KW
-from mosaik_flex.surrogate.kernels.networks import Flags, Singles, interval
+from mosaik_flex.surrogate.kernels.networks import Flags
 
 
 @kernel
@@ -60,15 +57,3 @@ def span(feasible: Flags, power_kw: Floats, planned: Ints, lowest: Floats, highe
         if low > high:
             low = high = power_kw[planned[row]]
         lowest[row], highest[row] = low, high
-
-
-@kernel
-def mark_doubtful(
-    runs: NDArray[Any], outputs: Singles, cut: float, planned: Ints, to: Flags
-) -> None:
-    """Mark the states whose planned action the classifier rejects, or that have none."""
-    for row in range(len(planned)):
-        to[row] = True
-        for index in range(len(runs)):
-            start, stop = interval(runs[index], outputs, row, cut)
-            to[row] &= not start <= planned[row] < stop

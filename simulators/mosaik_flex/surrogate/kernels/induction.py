@@ -14,16 +14,16 @@ from numpy.typing import NDArray
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import IN_PLACE, kernel_with
 from mosaik_flex.surrogate.kernels.costs import bill, violation
-from mosaik_flex.surrogate.kernels.networks import Singles, interval
+from mosaik_flex.surrogate.kernels.networks import Singles
 
 _OPTIONS = IN_PLACE | {"fastmath": {"contract", "nnan", "nsz"}}
 kernel, inline = kernel_with(**_OPTIONS), kernel_with(**_OPTIONS, inline="always")
 
 CELLS = 127
 SLOTS = CELLS + 3
+PARTS = 32
+"""Of a cell, for the classifier. Its edges have corners that a cell would hide."""
 _NEVER = 1e30
-_VECTOR = 32
-"""The slots in one turn of a vector loop."""
 _WEAR = 1e-8
 """Times the penalty, on each kW. Among equals, rest wins."""
 _PRESENT = 1e3
@@ -35,7 +35,6 @@ Shorts = NDArray[np.int16]
 class Tables(NamedTuple):
     """What the networks say about the grid, at each of several levels of the input."""
 
-    runs: NDArray[Any]
     power_kw: Floats
     by_power: Ints
     """The actions, by rising power."""
@@ -44,8 +43,8 @@ class Tables(NamedTuple):
     idle: int
     stride: int
     """The widest distance between regular actions."""
-    outputs: Singles
-    """[network, slot] of the classifier."""
+    intervals: Ints
+    """[part of a cell, run]: the start and the stop of the actions that the whole part allows."""
     edges: NDArray[np.uint64]
     """Pairs of a slot and the least or the most power that it allows, where that is restricted."""
     best_rated: Ints
@@ -71,16 +70,14 @@ class Workspace(NamedTuple):
     """Of each action."""
     reached: Singles
     """The position after each action."""
-    outputs: Singles
-    """[network, 1]"""
     tried: Ints
 
 
 def workspace(tables: Tables, steps: int) -> Workspace:
     to_go, slope = np.zeros((2, steps + 1, tables.target.shape[2]), np.float32)
-    actions, outputs = len(tables.power_kw), np.zeros((len(tables.outputs), 1), np.float32)
+    actions = len(tables.power_kw)
     cost, reached = np.zeros(actions), np.zeros(actions, np.float32)
-    return Workspace(to_go, slope, cost, reached, outputs, np.zeros(actions + 10, np.int64))
+    return Workspace(to_go, slope, cost, reached, np.zeros(actions + 10, np.int64))
 
 
 @kernel
@@ -123,16 +120,11 @@ def _try(
         first, stop = stop, until[stop]
         if targets[first] < 0:
             continue
-        # Doing some slots twice costs less than a loop's scalar remainder.
-        length, begin = stop - first, first
-        size = length - length % _VECTOR if length > _VECTOR else length
-        for _ in range(1 + (size < length)):
-            slot, target = np.uint64(begin), np.uint64(targets[begin])
-            for i in range(np.uint64(size)):
-                found = own + after[target + i] + weights[slot + i] * slope[target + i]
-                best[slot + i] = found if found < best[slot + i] else best[slot + i]
-            size = min(size, _VECTOR)
-            begin = stop - size
+        slot, target = np.uint64(first), np.uint64(targets[first])
+        for i in range(np.uint64(stop - first)):
+            found = own + after[target + i] + weights[slot + i] * slope[target + i]
+            # A plain `min` compiles to a masked store, which is three times as slow.
+            best[slot + i] = -max(-best[slot + i], -found)
 
 
 @inline
@@ -236,27 +228,25 @@ def follow(
     levels: Floats,
     layer: int,
     position: float,
-    outputs: Singles,
-    cut: float,
+    allowed: Ints,
     work: Workspace,
     plan: Ints,
 ) -> None:
-    """Fill `plan` from a state between the nodes, for which the classifier gave `outputs`."""
+    """Fill `plan` from a state between the nodes, whose intervals of actions are `allowed`."""
     stride = tables.stride
     for step in range(len(steps)):
         inside = min(max(position, 1.0), CELLS + 1.0)
         node = min(int(inside), CELLS)
         slot, share = layer + node, inside - node
-        for network in range(len(outputs)):
-            low, high = tables.outputs[network, slot], tables.outputs[network, slot + 1]
-            work.outputs[network, 0] = low + share * (high - low) if step else outputs[network]
+        if step:
+            allowed = tables.intervals[slot * PARTS + min(int(share * PARTS), PARTS - 1)]
         _price_actions(steps[step], _PRESENT, tables.power_kw, work.cost)
         _reach(tables.change, levels[step], slot, share, position, work.reached)
         layers = tables.layer[int(levels[step] + 0.5), slot + int(share + 0.5)]
         after, slope = work.to_go[step + 1], work.slope[step + 1]
         least, best = math.inf, tables.best_rated[slot]
-        for index in range(len(tables.runs)):
-            start, stop = interval(tables.runs[index], work.outputs, 0, cut)
+        for index in range(len(allowed)):
+            start, stop = allowed[index, 0], allowed[index, 1]
             # First the regular actions and the ends, then all near the best of them.
             coarse = range(start + (tables.idle - start) % stride, stop, stride)
             ends = range(start, stop, max(stop - 1 - start, 1))

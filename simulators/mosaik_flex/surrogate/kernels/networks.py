@@ -249,16 +249,17 @@ def rate_all(arrays: ModelArrays, states: Floats, buffer: float, ratings: Single
 
 
 @kernel
-def classify_all(arrays: ModelArrays, states: Floats) -> Singles:
-    """The classifier's `outputs[network, state]`."""
+def intervals(arrays: ModelArrays, states: Floats, cut: float) -> Ints:
+    """[state, run]: the start and the stop of the actions whose logit reaches `cut`."""
     work, outputs = workspace(arrays)
-    found = np.empty((len(arrays.classifier.first), len(states)), np.float32)
+    found = np.empty((len(states), len(arrays.runs), 2), np.int64)
     for begin in range(0, len(states), LANES):
         batch = states[begin : begin + LANES]
         classify(arrays, batch, 0.0, work, outputs)
-        for network in range(len(found)):
-            for lane in range(len(batch)):
-                found[network, begin + lane] = outputs[network, lane]
+        for lane in range(len(batch)):
+            for index in range(len(arrays.runs)):
+                start, stop = interval(arrays.runs[index], outputs, lane, cut)
+                found[begin + lane, index, 0], found[begin + lane, index, 1] = start, stop
     return found
 
 

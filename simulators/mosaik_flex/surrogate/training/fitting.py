@@ -20,7 +20,7 @@ _FIRST_RATE, _LAST_RATE = 2e-2, 1e-6
 _SHARPENING_ENDS = 0.6
 _EXACT = 2e-6
 """A mean miss, in standard deviations of the bounds, that no further attempt need beat."""
-_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
+OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam(b2=0.99))
 
 
 class Targets(NamedTuple):
@@ -54,7 +54,7 @@ def fit(
 
     attempts = []
     for left in reversed(range(ATTEMPTS)):
-        layers = _initial(targets.features.shape[1], width, rng)
+        layers = initial_layers(targets.features.shape[1], width, rng)
         layers = _descend(layers, seen, targets.sharpening, rounds, rng, tick)
         misses = np.asarray(_misses(layers, *unseen), np.float64)
         attempts.append((misses, layers))
@@ -67,7 +67,7 @@ def fit(
     return Networks(first, gated, last), float(np.quantile(misses, 0.999)) * spread
 
 
-def _initial(features: int, width: int, rng: np.random.Generator) -> Networks:
+def initial_layers(features: int, width: int, rng: np.random.Generator) -> Networks:
     first = rng.normal(0, features**-0.5, (width, features + 1))
     gated = rng.normal(0, 0.5 * width**-0.5, (2 * width, width + 1))
     last = rng.normal(0, 0.01, (1, features + width + 1))
@@ -84,7 +84,7 @@ def _descend(
 ) -> Networks:
     """The loss is the absolute miss, so the error falls with the learning rate to the end."""
     features, lower, upper = seen
-    state = _OPTIMISER.init(layers)
+    state = OPTIMISER.init(layers)
     shrink = 1.0
     for index in range(rounds):
         done = (index + np.arange(_BATCHES_A_ROUND) / _BATCHES_A_ROUND) / rounds
@@ -109,12 +109,16 @@ def _dense(layer: Any, inputs: Any) -> Any:
     return inputs @ layer[:, :-1].T + layer[:, -1]
 
 
-@jax.jit
-def _misses(layers: Networks, features: Any, lower: Any, upper: Any) -> Any:
+def forward(layers: Networks, features: Any) -> Any:
     hidden = jax.nn.relu(_dense(layers.first, features))
     value, gate = jnp.split(_dense(layers.gated, hidden), 2, axis=1)
     hidden += value * jax.nn.relu(gate)
-    output = _dense(layers.last, jnp.concatenate([features, hidden], axis=1))[:, 0]
+    return _dense(layers.last, jnp.concatenate([features, hidden], axis=1))[:, 0]
+
+
+@jax.jit
+def _misses(layers: Networks, features: Any, lower: Any, upper: Any) -> Any:
+    output = forward(layers, features)
     return jax.nn.relu(lower - output) + jax.nn.relu(output - upper)
 
 
@@ -125,7 +129,7 @@ def _round(layers: Networks, state: Any, samples: Any, batches: Any, rates: Any)
 
     def step(carried: Any, given: Any) -> Any:
         (layers, state), (rows, rate) = carried, given
-        direction, state = _OPTIMISER.update(jax.grad(loss)(layers, rows), state)
+        direction, state = OPTIMISER.update(jax.grad(loss)(layers, rows), state)
         return (jax.tree.map(lambda x, d: x - rate * d, layers, direction), state), None
 
     return jax.lax.scan(step, (layers, state), (batches, rates))[0]

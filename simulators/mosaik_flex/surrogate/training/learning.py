@@ -58,7 +58,7 @@ def learn(
         devices=description,
     )
     classifier, estimator = blank_networks(mappings, width)
-    _require_small(mappings, classifier, estimator)
+    require_small(mappings, classifier, estimator)
     arrays = model_arrays(mappings, classifier, estimator)
     gates = sum(run.gated for run in mappings.runs)
     total = rounds * (len(classifier.first) + len(estimator.first) + (_GATE_EFFORT - 1) * gates)
@@ -165,7 +165,7 @@ def _features(networks: Networks, count: int) -> Singles:
     return np.empty((networks.first.shape[2] - 1, count), np.float32)
 
 
-def _require_small(mappings: Mappings, *stacks: Any) -> None:
+def require_small(mappings: Mappings, *stacks: Any) -> None:
     size = sum(layer.nbytes for stack in stacks for layer in stack)
     size += len(mappings.model_dump_json())
     if size > 0.98 * MAX_BYTES:

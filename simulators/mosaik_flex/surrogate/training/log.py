@@ -88,6 +88,7 @@ def _find_columns(path: Path, table: Table) -> dict[str, str]:
     problems += [f"has no column {name!r}. Add it." for name in _NEEDED if name not in columns]
     if not any(name.startswith(_STATE) for name in columns):
         problems.append(f"has no state. Begin the name of each of its columns with {_STATE!r}.")
+        problems.append("For a log of measurements, name its columns with --state and --power.")
     if problems:
         raise InputError("\n".join(f"{path}: {problem}" for problem in problems))
     return columns

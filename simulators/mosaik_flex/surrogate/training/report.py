@@ -7,9 +7,12 @@ import numpy as np
 from mosaik_flex.surrogate.evaluation import evaluate, random_days
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
 from mosaik_flex.surrogate.protocol import Device
+from mosaik_flex.surrogate.training.dynamics import Findings
 from mosaik_flex.surrogate.training.samples import Samples
 
 _DAYS = 1000
+_WORTHWHILE = 0.9
+"""Of the error of persistence."""
 
 
 def report_on_devices(model: Surrogate, devices: Device, seed: int) -> Iterator[str]:
@@ -41,4 +44,27 @@ def report_on_log(model: Surrogate, unseen: Samples) -> Iterator[str]:
         yield (
             f"error of {element.name} after one step: "
             f"mean {errors.mean():.2g}, largest {errors.max():.2g}"
+        )
+
+
+def report_on_meter_log(model: Surrogate, found: Findings) -> Iterator[str]:
+    yield f"Its actions are {', '.join(f'{kw:.3g}' for kw in model.power_kw)} kW."
+    yield from (f"It keeps {name} from {a:g} to {b:g}." for name, (a, b) in model.bounds.items())
+    yield f"Cross-validation chose {found.kind}."
+    yield "Root mean square errors on the log's last fifth, of fits to the rest:"
+    reach = int(np.isfinite(found.persistence[:, 0]).sum())
+    for index, name in enumerate(model.bounds):
+        yield f"{name}\n  hours ahead     model  persistence  linear least squares"
+        for steps in sorted({max(reach // part, 1) for part in (6, 2, 1)}):
+            own, held, linear = (errors[steps - 1, index] for errors in found[1:4])
+            yield f"  {steps * model.step_s / 3600:11.3g}  {own:8.3g}  {held:11.3g}  {linear:20.3g}"
+        if not own < _WORTHWHILE * held:
+            yield (
+                f"The log taught too little: the model hardly beats assuming that {name} stays as "
+                "it is. Add the inputs that drive it, or record for longer."
+            )
+    if not found.power_matters:
+        yield (
+            "The log taught too little about the power: leaving it out predicts as well, so do not "
+            "plan with this model. Record the device while its power is varied on purpose."
         )
