@@ -118,9 +118,12 @@ def test_an_input_from_mosaik_does_what_the_parameter_does():
 
 
 def test_weather_that_nobody_foretold_brings_new_plans_and_no_discomfort():
-    *_, summary = heat(40, None, {OUTDOOR: lambda step: 10.0 if step < 9 else -8.0}, start=20.5)
-    assert summary["discomfort_kh"] == 0
-    assert summary["plans"] > heat(40, 10, start=20.5)[-1]["plans"]
+    def summary(later):
+        feeds = {OUTDOOR: lambda step: 10.0 if step < 9 else later}
+        return heat(16, None, feeds, start=20.5, price_eur_per_mwh=PRICES)[-1]
+
+    assert summary(-8.0)["discomfort_kh"] == 0
+    assert summary(-8.0)["plans"] > summary(10.0)["plans"] == 1
 
 
 def test_wrong_inputs_are_named():

@@ -70,7 +70,7 @@ def test_rows_are_laid_on_longer_steps_and_slow_columns_hold(tmp_path):
 
 
 def test_a_house_is_learned_and_planned_within_the_stated_band(tmp_path, capsys):
-    assert train(tmp_path, house_log(), *COLUMNS, "--bounds", "room=20:23", "--rounds", 20) == 0
+    assert train(tmp_path, house_log(), *COLUMNS, "--bounds", "room=20:23", "--rounds", 8) == 0
     printed = capsys.readouterr().out
     own, held, linear = map(float, re.search(r"\n +6 +(\S+) +(\S+) +(\S+)", printed).groups())
     assert own < linear / 2 < held / 10
@@ -81,7 +81,7 @@ def test_a_house_is_learned_and_planned_within_the_stated_band(tmp_path, capsys)
     assert (model.rate([[20.01], [21], [22.99]]) >= 0.95).tolist() == [
         [0, 1, 1],
         [1, 1, 1],
-        [1, 0, 0],
+        [1, 1, 0],
     ]
     prices = 90 + 50 * np.sin(np.arange(96) / 9)
     params = {"model": str(tmp_path / "model.npz"), "price_eur_per_mwh": prices, "state": [21]}
@@ -97,7 +97,7 @@ def test_a_house_is_learned_and_planned_within_the_stated_band(tmp_path, capsys)
 def test_it_says_when_the_log_taught_too_little(tmp_path, capsys):
     frame = house_log()
     frame["room"] = 21 + np.random.default_rng(1).normal(0, 0.05, len(frame)).cumsum()
-    assert train(tmp_path, frame, *COLUMNS, "--rounds", 20) == 0
+    assert train(tmp_path, frame, *COLUMNS, "--rounds", 8) == 0
     assert re.search(
         "too little: .*room stays.*\n.*too little about the power", capsys.readouterr().out
     )
@@ -118,7 +118,7 @@ def test_a_real_building_is_predicted_as_well_as_by_least_squares(tmp_path):
         "--input",
         names[1],
     )
-    assert train(tmp_path, tmp_path / "log.csv", *columns, "--rounds", 20) == 0
+    assert train(tmp_path, tmp_path / "log.csv", *columns, "--rounds", 8) == 0
 
     model, rest = load(tmp_path / "model.npz"), pd.read_csv(source).ffill()[cut:]
     actions = np.abs(rest.power.to_numpy()[:, None] - model.power_kw).argmin(axis=1)

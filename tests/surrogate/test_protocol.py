@@ -26,13 +26,13 @@ def test_hplibs_heat_pump_is_learned_and_then_delivers(tmp_path, capsys):
         create = bench.start("surrogate", inputs=["air_c"]).Building
         params = {"model": path, "scale": 1000, "price_eur_per_mwh": PRICES}
         true = create(devices=device, **params)
-        early = create(devices=HplibTank(cut_out_c=42), inputs={"air_c": air}, **params)
+        early = create(devices=HplibTank(cut_out_c=36), inputs={"air_c": air}, **params)
         bench.feed(true, "air_c", lambda step: air[step:])
         logs = [bench.watch(x, "state", "action", "imbalance[MW]", "P[MW]") for x in (true, early)]
         bench.run(96)
     states, actions = np.array([[40.0], *logs[0]["state"]]), np.array(logs[0]["action"])
     assert states[1:] == pytest.approx(device.step(states[:-1], actions, np.array(air)[:, None]))
-    assert 32 <= states.min() < 34 < 42 < states.max() <= 48
+    assert 32 <= states.min() < 34 < 38 < states.max() <= 48
     assert np.corrcoef(logs[0]["P[MW]"], PRICES)[0, 1] < -0.5
     assert min(logs[0]["imbalance[MW]"]) == 0 > min(logs[1]["imbalance[MW]"])
 

@@ -48,8 +48,9 @@ class BuildingParameters(Parameters):
     devices: Description | None = None
     """True devices other than those learned: a description, as of an aged battery, or a `Device`
     object."""
-    horizon_steps: int = Field(default=96, ge=1, le=10_000)
-    """The length of a plan."""
+    horizon_steps: int | None = Field(default=None, ge=1, le=10_000)
+    """The length of a plan. By default 96, or 192 for a model with `bounds`, since heating a house
+    ahead of a cold spell can take more than a day."""
     replan_steps: int = Field(default=24, ge=1)
     """The longest time for which a plan is followed."""
     beam_width: int | None = Field(default=None, ge=1, le=4096)

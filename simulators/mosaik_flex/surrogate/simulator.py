@@ -178,7 +178,8 @@ class Simulator(FlexibleSimulator):
             )
         source = model._mappings.devices if given.devices is None else given.devices
         devices = None if source is None else self._true_devices(source, model._mappings)
-        return BatchKey(model, devices, given.horizon_steps, given.replan_steps, given.beam_width)
+        horizon = given.horizon_steps or (192 if model.bounds else 96)
+        return BatchKey(model, devices, horizon, given.replan_steps, given.beam_width)
 
     def _true_devices(self, source: Description | Device, mappings: Mappings) -> Device:
         if isinstance(source, Description) and "step_s" not in source.model_fields_set:
