@@ -80,7 +80,7 @@ def print_cheapest_days(days, rng):
 
 def print_winter(days, rng):
     means = np.append(rng.uniform(-8, 6, 12), [-12, -21, -22, -13, *rng.uniform(-8, 6, 14)])
-    prices, outdoor = days[9:39].ravel(), house.weather(rng, means).ravel()
+    prices, outdoor = days[335:365].ravel(), house.weather(rng, means).ravel()
     params = {"model": "heat_pump", "price_eur_per_mwh": prices, "inputs": {OUTDOOR: outdoor}}
     run = Run(len(prices), params)
     power, path = (x[:, 0] for x in run.go(watch=("P[MW]", "temperature_c")).values())
@@ -97,7 +97,7 @@ def print_winter(days, rng):
 
 def main(path):
     days = read_series(path, "Deutschland/Luxemburg").values.reshape(-1, 24).repeat(4, axis=1)
-    generators = np.random.default_rng(2024).spawn(4)
+    generators = np.random.default_rng(77).spawn(4)
     print_batteries(days, generators[0])
     print_random_days(generators[1])
     print_cheapest_days(days, generators[2])

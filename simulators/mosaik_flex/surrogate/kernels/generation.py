@@ -80,8 +80,9 @@ def _step_back(path: Any, bounded: bool) -> bool:
     if failures > (_ATTEMPTS_AT_BOUNDS if bounded else _ATTEMPTS):
         return False
     if bounded:
-        # Random paths ride a bound and fail all along it, so mostly go back little: 1, 2, 1, 4, ...
-        target = min(path["step"] - 1, path["failed_at"] - (failures & -failures))
+        # Random paths ride a bound and fail all along it, so mostly go back little: 1, 2, 1, 3, ...
+        back = 1 + round(np.log2(failures & -failures))
+        target = min(path["step"] - 1, path["failed_at"] - back)
     else:
         target = min(path["step"], path["failed_at"] - failures // 2)
     path["step"] = max(target, 0, path["furthest"] - _BACKTRACK_STEPS + 1)
