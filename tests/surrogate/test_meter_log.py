@@ -14,6 +14,7 @@ from tests.shared import shared_path
 from tests.surrogate import house
 from tests.surrogate.driving import Run
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*has no unit and is taken as kW")
 COLUMNS = ("--state", "room", "--power", "meter", "--input", "air")
 
 

@@ -62,9 +62,9 @@ def read_meter_log(
     if unknown := sorted(bounds.keys() - set(states)):
         raise InputError(f"--bounds: {unknown[0]!r} is no --state. {suggest(unknown[0], states)}")
     table = read_table(path, **options)
+    times = _times(path, table, time, timezone or "UTC", step_s)
     columns = [table.numbers(name, allow_missing=True) for name in names[:-1]]
     columns.append(table.numbers(power, "kW", allow_missing=True))
-    times = _times(path, table, time, timezone or "UTC", step_s)
     series = [_in_order(path, n, times, column) for n, column in zip(names, columns, strict=True)]
     first = series[-1][0][0]
     step_s = step_s or max(round(float(np.median(np.diff(series[-1][0])))), 1)
