@@ -105,12 +105,13 @@ def test_each_load_with_supply_is_a_home(grid, enabled):
 
 
 def test_a_table_gives_each_home_its_bus_and_values_in_the_right_unit(grid, tmp_path):
-    (tmp_path / "homes.csv").write_text("Bus;load [kW];peak\nc;250,5;2\n1;100;4\n")
+    (tmp_path / "homes.csv").write_text("Bus;load [kW];peak [%]\nc;250,5;200\n1,0;100;400\n")
     columns = {"baseline_mw": {"from_table": "load"}, "power_mw": {"from_table": "peak"}}
     table = study(table={"file": "homes.csv"}, **columns) | {"grid": grid}
     run_study(write_study(tmp_path, table), out := tmp_path / "out", report=False)
     found = json.loads((out / "layout.json").read_text())
     assert found["grid"]["placements"] == {"homes[0]": "grid.Bus-2", "homes[1]": "grid.Bus-1"}
+    assert [home["drawn"]["power_mw"] for home in found["resources"].values()] == [2, 4]
     assert [mean_power(out, name) for name in found["resources"]] == pytest.approx([0.2505, 0.1])
 
 

@@ -1,5 +1,6 @@
 """A population's `table`: a file with a row for each home."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,8 @@ from mosaik_flex.series import read_table
 from mosaik_flex.series.parsing.kinds import kind_of
 from mosaik_flex_scenarios.study.draws import Draw, KeyPath, dotted_key
 
+# pandas writes an index as 3.0 once its column has had a gap.
+_INDEX = re.compile(r"([0-9]{1,18})(?:[.,]0+)?")
 _BOOLEANS = {"true": True, "false": False}
 
 
@@ -25,14 +28,15 @@ class HomeTable:
         column = next((name for name in self._table.columns if name.lower() == "bus"), None)
         if column is None:
             return None
-        return [int(cell) if cell.isdecimal() else cell for cell in self._texts(column)]
+        cells = self._texts(column)
+        return [int(index[1]) if (index := _INDEX.fullmatch(cell)) else cell for cell in cells]
 
     def values(self, column: str, key: str) -> list[Any]:
         """A column, as the values of a parameter. Numbers are converted to the unit in its name."""
         cells, unit = self._texts(column), UNITS.get(unit_ending(key))
         # A mistyped number is then refused with its line, and not passed on as a name.
         if unit or 2 * sum(kind_of(cell) == "number" for cell in cells) > len(cells):
-            numbers = self._table.numbers(column, unit).tolist()
+            numbers = self._table.numbers(column, unit or "").tolist()
             return [int(number) if number.is_integer() else number for number in numbers]
         return [_BOOLEANS.get(cell.lower(), cell) for cell in cells]
 
