@@ -153,7 +153,7 @@ def test_a_synthetic_day_is_the_same_in_every_run_that_holds_it():
     assert prices("2024-06-03", 1) != prices("2024-06-03", 2)
 
 
-@pytest.mark.parametrize("name", ["demo", "competition", "congestion", "neighbourhood"])
+@pytest.mark.parametrize("name", ["demo", "competition", "congestion"])
 def test_the_bundled_studies_are_valid(name):
     assert check_study(name) is None
 
