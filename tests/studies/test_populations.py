@@ -10,7 +10,7 @@ import pytest
 
 from mosaik_flex import InputError
 from mosaik_flex.ev_site import generate_fleet
-from mosaik_flex_scenarios import check_study, read_results, run_study
+from mosaik_flex_scenarios import check_study, read_results, run_study, sweep
 from mosaik_flex_scenarios.runs.building import build
 from mosaik_flex_scenarios.runs.stage import Stage
 from mosaik_flex_scenarios.study.loading import load_study
@@ -105,13 +105,13 @@ def test_each_load_with_supply_is_a_home(grid, enabled):
 
 
 def test_a_table_gives_each_home_its_bus_and_values_in_the_right_unit(grid, tmp_path):
-    (tmp_path / "homes.csv").write_text("Bus;load [kW];peak [%]\nc;250,5;200\n1,0;100;400\n")
-    columns = {"baseline_mw": {"from_table": "load"}, "power_mw": {"from_table": "peak"}}
+    (tmp_path / "homes.csv").write_text("Bus;load [kW];up [%]\nc;250,5;25\n1,0;100;50\n")
+    columns = {"baseline_mw": {"from_table": "load"}, "up_availability": {"from_table": "up"}}
     table = study(table={"file": "homes.csv"}, **columns) | {"grid": grid}
     run_study(write_study(tmp_path, table), out := tmp_path / "out", report=False)
     found = json.loads((out / "layout.json").read_text())
     assert found["grid"]["placements"] == {"homes[0]": "grid.Bus-2", "homes[1]": "grid.Bus-1"}
-    assert [home["drawn"]["power_mw"] for home in found["resources"].values()] == [2, 4]
+    assert [home["drawn"]["up_availability"] for home in found["resources"].values()] == [0.25, 0.5]
     assert [mean_power(out, name) for name in found["resources"]] == pytest.approx([0.2505, 0.1])
 
 
@@ -158,7 +158,14 @@ def test_each_home_keeps_its_own_car_as_the_share_grows(tmp_path):
     assert len(set(many.values())) == 10
 
 
-def test_homes_share_a_series(tmp_path):
+def test_a_sweep_of_the_share_has_each_populations_sums(tmp_path):
+    table = study(buses=[1, 2, 3, 4], baseline_mw=2, power_mw=0)
+    found = sweep(table, tmp_path, grid={"resources.homes.share": [0.25, 0.75]}, workers=1)
+    assert list(found["summary.homes.energy_mwh"]) == pytest.approx([48, 144])
+    assert not any("[" in column for column in found)
+
+
+def test_homes_share_a_series():
     def held_bytes(count):
         series = {"synthetic": "prices"}
         table = {"plugin": "surrogate", "model": "bess", "price_eur_per_mwh": series}

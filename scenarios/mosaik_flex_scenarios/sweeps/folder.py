@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from mosaik_flex import InputError
 from mosaik_flex.base.storage import read_versioned, write_versioned, write_whole
 from mosaik_flex_scenarios.runs import folder as run_files
+from mosaik_flex_scenarios.runs.figures import total
 from mosaik_flex_scenarios.spreadsheet import write_rows
 from mosaik_flex_scenarios.study.code import differences
 from mosaik_flex_scenarios.study.schema import Table
@@ -101,8 +102,9 @@ class SweepFolder:
             row |= {key: _cell(value) for key, value in run["parameters"].items()}
             parameters |= run["parameters"]
             if self.is_done(run["id"]):
-                summary = run_files.read(self.path / "runs" / run["id"], run_files.SUMMARY)
-                by_resource = _numbers(summary["resources"], "summary.")
+                folder = self.path / "runs" / run["id"]
+                summary = run_files.read(folder, run_files.SUMMARY)
+                by_resource = _by_resource(summary, run_files.read(folder, run_files.LAYOUT))
                 key_figures |= summary["key_figures"]
                 resource_figures |= by_resource
                 row |= {"status": "done", **summary["key_figures"], **by_resource}
@@ -136,6 +138,15 @@ class SweepFolder:
 
 def _cell(value: Any) -> Any:
     return json.dumps(value) if isinstance(value, dict | list) else value
+
+
+def _by_resource(summary: Table, layout: Table) -> Table:
+    """The homes of a population are summed, or each would add a dozen columns."""
+    groups: dict[str, list[Table]] = {}
+    for name, figures in summary["resources"].items():
+        group = layout["resources"][name].get("population") or name
+        groups.setdefault(group, []).append(_numbers(figures, ""))
+    return _numbers({name: total(members) for name, members in groups.items()}, "summary.")
 
 
 def _numbers(figures: Table, prefix: str) -> Table:
