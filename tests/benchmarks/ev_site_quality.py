@@ -16,7 +16,7 @@ from mosaik_flex.ev_site import simulate
 from tests.benchmarks.ev_site_peer import Peer
 from tests.ev_site.cases import CASES, arguments_of
 from tests.ev_site.depots import TIME_WINDOWS, depot
-from tests.ev_site.hindsight import bound, objective
+from tests.ev_site.hindsight import GOALS, bound, objective
 from tests.shared import read_cases
 
 KINDS = {
@@ -24,12 +24,6 @@ KINDS = {
     "battery": {"battery": True},
     "tight": {"kw_each": 3.2},
     "v2g": {"vehicles": 6, "days": 2, "battery": True, "v2g": True},
-}
-GOALS = {
-    "balanced_market": ("energy_cost", lambda site: site.price_eur_per_kwh),
-    "peak_shaving": ("peak", lambda site: None),
-    "peak_load_window": ("peak_in_windows", lambda site: site.peak_load_window),
-    "flex_window": ("energy_outside_windows", lambda site: ~site.window),
 }
 
 

@@ -9,6 +9,20 @@ from scipy.optimize import linprog
 
 from mosaik_flex.ev_site import simulate
 
+GOALS = {
+    "balanced_market": ("energy_cost", lambda site: site.price_eur_per_kwh),
+    "peak_shaving": ("peak", lambda site: None),
+    "peak_load_window": ("peak_in_windows", lambda site: site.peak_load_window),
+    "flex_window": ("energy_outside_windows", lambda site: ~site.window),
+}
+
+
+def goal_of(result):
+    """What the strategy of a run with one connector tries to lower."""
+    check, weigh = GOALS[result.strategy]
+    weights = weigh(result.connectors["GC1"])
+    return objective(check, result.power_kw, weights, result.step_s / 3600)
+
 
 def objective(check, power_kw, weights, step_h=0.25):
     weights = np.ones(len(power_kw)) if weights is None else np.asarray(weights, dtype=float)

@@ -9,6 +9,7 @@ import pytest
 from mosaik_flex import InputError
 from mosaik_flex.coupling import connect_market
 from mosaik_flex.ev_site import simulate
+from mosaik_flex_scenarios import run_study
 from tests.ev_site.depots import START, TIME_WINDOWS, at, awkward_site, depot
 from tests.ev_site.small import V2G, small_site, with_second_connector
 from tests.worlds import Bench
@@ -248,3 +249,20 @@ def test_under_a_limit_it_needs_the_lowest_limit_that_could_last():
     assert free["P_needed"][0] == 0
     # 19 kWh in the four hours left, with a twentieth to spare.
     assert held["P_needed"][0] == pytest.approx(19 / 4 / 0.95)
+
+
+def test_a_study_lists_the_incidents_of_all_its_entities(tmp_path):
+    (tmp_path / "site.json").write_text(json.dumps(small_site((0, 2, 25))))
+    (tmp_path / "study.toml").write_text(
+        f"""start = "{at(0)}"
+step_size = 3600
+days = 0.125
+resources.depot = {{ plugin = "ev_site", scenario = "site.json", count = 2 }}
+"""
+    )
+    summary = run_study(tmp_path / "study.toml", tmp_path / "out")
+    incidents = summary["resources"]["depot"]["plugin"]["incidents"]
+    assert [(x["entity"], x["vehicle"], x["time"]) for x in incidents] == [
+        (f"ev_site.Site-{number}", "a", at(2)) for number in range(2)
+    ]
+    assert (tmp_path / "out/report.html").read_text("utf-8").count(f"<td>{at(2)}</td>") == 2

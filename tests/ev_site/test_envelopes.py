@@ -250,3 +250,12 @@ def test_sites_in_one_simulator_do_what_each_does_alone():
         assert together.kw(eid=f"Site-{number}") == pytest.approx(alone.kw())
         plans = together.values("plan", f"Site-{number}")[-1], alone.values("plan")[-1]
         assert planned_mw(plans[0]) == pytest.approx(planned_mw(plans[1]))
+
+
+def test_under_a_limit_the_needed_power_keeps_v2g_from_costing_a_departure():
+    def limits(step, log):
+        return {("Site-0", "P_limit[MW]"): log[-1]["Site-0"]["P_needed[MW]"] if log else 0.0}
+
+    run = Run(site(small_site((0, 3, -12), kind=V2G)), inputs=limits, awards=False)
+    assert run.missed == 0
+    assert run.kw().sum() == pytest.approx(-12)

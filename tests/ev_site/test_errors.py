@@ -3,7 +3,7 @@
 import pytest
 
 from mosaik_flex import InputError
-from mosaik_flex.ev_site import simulate
+from mosaik_flex.ev_site import Simulator, simulate
 from tests.ev_site.depots import at, event, stay
 from tests.ev_site.small import peak_windows, small_site
 
@@ -124,3 +124,30 @@ def test_events_of_unknown_vehicles_are_ignored_with_a_warning():
     site["events"]["vehicle_events"] = stay("ghost", "nowhere", 0, 1, 0.1)
     with pytest.warns(UserWarning, match="ghost"):
         assert not simulate(site).power_kw.any()
+
+
+@pytest.mark.parametrize(
+    ("strategy", "signal", "given"),
+    [("schedule", "schedule", {"target": [2] * 4}), ("flex_window", "windows", {"window": [True]})],
+)
+def test_a_strategy_without_its_signal_warns(strategy, signal, given, recwarn):
+    simulate(small_site((0, 4, 8), **given), strategy)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=f"connector 'GC1' has no {signal}, so {strategy} only"):
+        simulate(small_site((0, 4, 8)), strategy)
+
+
+def test_peak_load_windows_that_miss_the_run_give_a_warning():
+    with pytest.warns(UserWarning, match="has no peak load window"):
+        simulate(small_site((0, 4, 8)), "peak_load_window", peak_windows("03:00", "04:00"))
+
+
+def test_in_mosaik_a_signal_may_come_as_an_input(recwarn):
+    simulator = Simulator()
+    simulator.init("ev", start_date=at(0), step_size=3600)
+    simulator.create(2, "Site", scenario=small_site((0, 4, 8)), strategy="schedule")
+    simulator.step(0, {"Site-0": {"target[MW]": {"source": 0.002}}}, 1)
+    simulator.finalize()
+    assert [str(w.message).split(",")[0] for w in recwarn] == [
+        "ev.Site-1: connector 'GC1' has no schedule"
+    ]

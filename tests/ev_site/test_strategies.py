@@ -69,6 +69,7 @@ def test_a_signal_lowers_the_limit_but_cannot_raise_it():
     assert power(site, "greedy") == kw(3, 8, 0, 8)
 
 
+@pytest.mark.filterwarnings("ignore:.*has no (schedule|windows)")
 @pytest.mark.parametrize("strategy", ["balanced_market", "peak_shaving", "flex_window", "schedule"])
 def test_a_minimum_power_is_kept_and_costs_no_departure(strategy):
     result = simulate(small_site((0, 4, 7), hours=5, kind={"min_charging_power": 6}), strategy)

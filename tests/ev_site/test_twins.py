@@ -50,7 +50,7 @@ def test_one_battery_gets_the_plan_of_a_linear_programme():
         best = slow_store_cost(slots, job["most_kwh"], efficiency)
 
         ramps = np.zeros((count, RAMPS_PER_SLOT), records.RAMP)
-        plan_store(slots, ramps, np.zeros(12 * (count + 1), records.KNOT), job)
+        plan_store(slots, ramps, np.zeros(16 * (count + 1), records.KNOT), job)
         kw = slots["power_kw"]
         held_kwh = np.cumsum(np.minimum(kw * efficiency, kw / efficiency) - slots["drain_kwh"])
         assert np.all(

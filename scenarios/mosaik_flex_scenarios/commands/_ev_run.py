@@ -15,8 +15,7 @@ import numpy as np
 from mosaik_flex import InputError
 from mosaik_flex.base.storage import write_versioned, write_whole
 from mosaik_flex.ev_site import Result, bill_run, simulate
-from mosaik_flex.ev_site.billing import Tariff
-from mosaik_flex.ev_site.files import read_tariff
+from mosaik_flex.ev_site.billing import Tariff, TariffBill
 from mosaik_flex.ev_site.scenario import Scenario, read_scenario
 from mosaik_flex.ev_site.spiceev import columns as spiceev
 from mosaik_flex.ev_site.spiceev.config import Config, read_config
@@ -45,7 +44,6 @@ def run(args: argparse.Namespace) -> None:
     sheet = args.price_sheet or (config.cost_parameters_file if config.cost_calc else None)
     if sheet is None and (config.cost_calc or args.billing):
         raise InputError(f"{args.file}: a bill is asked for without prices. Add --price-sheet.")
-    tariff = Tariff.parse(read_tariff(args.tariff), str(args.tariff)) if args.tariff else None
     options = dict(config.strategy_option) | dict(map(parse_assignment, args.option))
     with warnings.catch_warnings(record=True, action="always") as caught:
         scenario = read_scenario(config.input)
@@ -58,14 +56,16 @@ def run(args: argparse.Namespace) -> None:
                 "of stations and vehicles are left out. For those, run fewer days at a time.",
                 stacklevel=1,
             )
-        result = simulate(config.input, args.strategy or config.strategy, options, trace=trace)
+        strategy = args.strategy or config.strategy
+        result = simulate(config.input, strategy, options, tariff=args.tariff, trace=trace)
         summary = _summarise(result, config.input, options)
         if sheet:
             bills = bill_run(result, sheet, **dict(map(parse_assignment, args.billing)))
             for name, bill in bills.items():
                 summary["connectors"][name]["bill"] = dict(bill)
-        if tariff or not sheet:
-            _add_tariff_bills(summary, result, tariff)
+        tariff_bills = result.tariff_bills if args.tariff or sheet else _energy_bills(result)
+        for name, tariff_bill in tariff_bills.items():
+            summary["connectors"][name]["tariff_bill"] = asdict(tariff_bill)
     summary["warnings"] = list(dict.fromkeys(str(each.message) for each in caught))
     for message in summary["warnings"]:
         warnings.warn(message, stacklevel=1)
@@ -145,18 +145,17 @@ def _summarise(result: Result, source: Path, options: dict[str, Any]) -> dict[st
     }
 
 
-def _add_tariff_bills(summary: dict[str, Any], result: Result, tariff: Tariff | None) -> None:
-    """Without a tariff, the energy drawn is billed at the scenario's prices."""
+def _energy_bills(result: Result) -> dict[str, TariffBill]:
+    """The energy drawn, at the scenario's prices."""
+    bills = {}
     for name, connector in result.connectors.items():
-        price = connector.price_eur_per_kwh
-        if tariff is None and price is None:
+        if (price := connector.price_eur_per_kwh) is None:
             note = f"{name} has no prices, and so no bill. Add --price-sheet or --tariff."
             warnings.warn(note, stacklevel=1)
-            continue
-        bill = (tariff or Tariff.parse({})).bill(
-            connector.power_kw, result.start, result.step_s, price
-        )
-        summary["connectors"][name]["tariff_bill"] = asdict(bill)
+        else:
+            tariff = Tariff.parse({})
+            bills[name] = tariff.bill(connector.power_kw, result.start, result.step_s, price)
+    return bills
 
 
 def _write_series(files: _Files, result: Result, scenario: Scenario, socs: spiceev.Columns) -> None:

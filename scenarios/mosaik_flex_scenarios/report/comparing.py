@@ -40,5 +40,5 @@ def _flat(figures: Table, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in figures.items():
         if isinstance(value, dict):
             yield from _flat(value, f"{prefix}{key} / ")
-        else:
+        elif key != "incidents":
             yield prefix + describe(key).heading, value

@@ -17,6 +17,7 @@ _SUMS = ("energy_mwh", "flexible_mwh", "imbalance_mwh", "flexible_cost_eur")
 _EXTREMES = {"peak_mw": "Peak [MW]", "min_voltage_pu": "Lowest voltage at its bus [pu]"}
 _FOLDED = {"plugin": "The plugin's figures", "settlement": "Settlement in the market"}
 _MOST_WORST = 5
+_MOST_INCIDENTS = 30
 _MOST_ROWS = 3000
 _THIN = {"color": "#8793a0", "width": 0.8}
 _SPREAD_LINES: list[Table] = [_THIN, {"width": 0}, DARK, {"width": 0}, _THIN]
@@ -121,8 +122,24 @@ def _kind(page: Page, runs: list[RunData], kind: str) -> None:
     bills = [_bills(resources) for resources in own]
     for connector in bills[0]:
         compare(page, runs, [b.get(connector, {}) for b in bills], heading=f"Bill of {connector}")
+    _incidents(page, runs, kind)
     for part, title in _FOLDED.items():
         compare(page, runs, [total([f.get(part, {}) for f in each]) for each in own], title)
+
+
+def _incidents(page: Page, runs: list[RunData], kind: str) -> None:
+    listed = [
+        (run, {"resource": name} | incident)
+        for run in runs
+        for name in run.kinds[kind]
+        for incident in run.summary["resources"][name].get("plugin", {}).get("incidents", ())
+    ]
+    keys = list(dict.fromkeys(key for _, incident in listed for key in incident))
+    rows = [(run, [as_text(x.get(key)) for key in keys]) for run, x in listed[:_MOST_INCIDENTS]]
+    if rows:
+        table_by_run(page, "Incidents", list(map(_heading, keys)), rows)
+    if len(rows) < len(listed):
+        page.text(f"summary.json lists all {len(listed):,} incidents.")
 
 
 def _power(run: RunData, *key: str) -> list[Curve]:

@@ -11,7 +11,7 @@ from mosaik_flex.recorder.reading import Numbers, Results
 from mosaik_flex_scenarios.external.figures import ExternalFigures, external_columns
 from mosaik_flex_scenarios.study.schema import Table
 
-_ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year")
+_ADDITIVE = ("_eur", "_mwh", "_kwh", "_per_year", "total", "_cost", "_charge", "_pay")
 _RATES = ("_per_mwh", "_per_kwh")
 _SUMMED = (".P[MW]", ".baseline[MW]", ".imbalance[MW]", ".price[EUR/MWh]", ".loading[%]", ".Vm[pu]")
 _HEADLINES = {"market": ("system_cost_change_eur",), "operator": ("curtailed_mwh",)}
@@ -145,6 +145,10 @@ def _headlines(layout: Table, reported: Table) -> dict[str, float]:
 def _own_figures(resource: Table, reported: Table) -> Table:
     tables = {"plugin": resource["entities"], "settlement": resource["participants"]}
     combined = {key: total([reported.get(i, {}) for i in ids]) for key, ids in tables.items()}
+    if len(entities := resource["entities"]) > 1:
+        listed = ((i, x) for i in entities for x in reported.get(i, {}).get("incidents", ()))
+        if incidents := [{"entity": full_id} | incident for full_id, incident in listed]:
+            combined["plugin"]["incidents"] = incidents
     combined["bills"] = _bills([reported.get(child, {}) for child in resource["children"]])
     return {key: figures for key, figures in combined.items() if figures}
 
@@ -153,8 +157,9 @@ def _bills(connectors: list[Table]) -> Table:
     """The bills of EV sites by the connector's name. Those of equal sites are added up."""
     bills: dict[str, list[Table]] = defaultdict(list)
     for figures in connectors:
-        if "bill" in figures:
-            bills[figures["name"]].append(figures["bill"])
+        for key, ending in (("bill", ""), ("tariff_bill", " under its tariff")):
+            if key in figures:
+                bills[figures["name"] + ending].append(figures[key])
     return {name: total(each) for name, each in bills.items()}
 
 

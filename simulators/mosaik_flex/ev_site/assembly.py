@@ -6,17 +6,25 @@ import numpy as np
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.kernels import records
-from mosaik_flex.ev_site.kernels.records import Record, State
+from mosaik_flex.ev_site.kernels.records import Record, Records, State
 from mosaik_flex.ev_site.kernels.store import RAMPS_PER_SLOT
 from mosaik_flex.ev_site.parameters import Options
 from mosaik_flex.ev_site.scenario import Scenario
 from mosaik_flex.ev_site.strategies.traits import CUSTOM, DISTRIBUTED, find_traits
+from mosaik_flex.ev_site.tariff import Tariff
+from mosaik_flex.ev_site.timing import Steps
 from mosaik_flex.ev_site.windows import in_peak_windows
 
 _REPLAN_H = 1.0
 
 
-def assemble(scenario: Scenario, strategy: str | None, options: Options, is_coupled: bool) -> State:
+def assemble(
+    scenario: Scenario,
+    strategy: str | None,
+    options: Options,
+    tariff: Tariff | None,
+    is_coupled: bool,
+) -> State:
     """The state before the first step, on the scenario's arrays. No strategy: the user's own."""
     steps, units = scenario.steps, scenario.units
     connectors = np.zeros(len(scenario.timeline), records.CONNECTOR)
@@ -32,6 +40,8 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options, is_coup
     status["allows_negative"] = options.ALLOW_NEGATIVE_SOC or is_coupled
     status["resets_negative"] = options.RESET_NEGATIVE_SOC
     status["award_kw"], status["limit_kw"], status["floor_kw"] = math.nan, math.inf, -math.inf
+    rates = _lay_tariff(tariff, steps) if tariff else np.zeros(0, records.RATE)
+    status["has_tariff"], status["has_demand_charge"] = bool(tariff), rates["demand_charge"].any()
 
     horizon = int(connectors["reach"].max())
     if is_coupled:
@@ -55,6 +65,8 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options, is_coup
         assumed=np.zeros((len(connectors), horizon), records.ASSUMED),
         report=np.zeros(len(connectors) + 1, records.REPORT),
         envelope=envelope,
+        rates=rates[np.newaxis],
+        old_plan=np.zeros((len(units), horizon)),
         slots=np.zeros(horizon, records.SLOT),
         ramps=np.zeros((horizon, RAMPS_PER_SLOT), records.RAMP),
         knots=np.zeros((2 * RAMPS_PER_SLOT + 2) * (horizon + 1), records.KNOT),
@@ -63,6 +75,17 @@ def assemble(scenario: Scenario, strategy: str | None, options: Options, is_coup
         order=np.zeros(jobs, np.int64),
         keys=np.zeros(jobs),
     )
+
+
+def _lay_tariff(tariff: Tariff, steps: Steps) -> Records:
+    """The timeline's price may change during the run, so the rates are linear in it."""
+    at_0, at_1 = (tariff.rates(steps, np.full(steps.count, price)) for price in (0.0, 1.0))
+    rates = np.zeros(steps.count, records.RATE)
+    rates["buy"], rates["buy_share"] = at_0.buy_per_kwh, at_1.buy_per_kwh - at_0.buy_per_kwh
+    rates["sell"], rates["sell_share"] = at_0.sell_per_kwh, at_1.sell_per_kwh - at_0.sell_per_kwh
+    rates["demand_charge"] = at_0.demand_charge_per_kw[at_0.month]
+    rates["steps_left"] = np.bincount(at_0.month).cumsum()[at_0.month] - np.arange(steps.count)
+    return rates
 
 
 def _set_up(
@@ -91,10 +114,13 @@ def _set_up(
     connector["threshold"] = options.PRICE_THRESHOLD
     connector["limit_kw"] = connector["held_limit_kw"] = connector["planned_limit_kw"] = math.inf
     connector["floor_kw"] = connector["bid_floor_kw"] = -math.inf
-    connector["stale"] = True
+    connector["stale"], connector["level_kw"] = True, math.inf
+    defers = traits.goes_by_price and options.min_arrival_soc is not None
+    connector["min_arrival_soc"] = options.min_arrival_soc if defers else math.nan
     is_own = scenario.stations["connector"] == index
     scenario.stations["max_kw"][is_own] *= options.CONCURRENCY
     connector["station_kw"] = scenario.stations["max_kw"][is_own].max(initial=0.0)
+    connector["stations_kw"] = scenario.stations["max_kw"][is_own].sum()
 
     # A stay that begins within the horizon is planned to its end.
     reach = connector["horizon"] * (2 if connector["knows_vehicles"] else 1)

@@ -1,17 +1,20 @@
 """The files that a site's parameters point to. Not public."""
 
+import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.strategies.custom import split_reference
+from mosaik_flex.ev_site.tariff import Tariff
 from mosaik_flex.series.decoding.documents import read_json, read_toml
 
 _LISTS_OF_SERIES = ("fixed_load", "external_load", "local_generation", "energy_feed_in")
 _SINGLE_SERIES = ("energy_price_from_csv", "schedule_from_csv")
 _NESTED_OPTIONS = ("strategy_options_deps", "strategy_options_opps")
 
+TariffSource = Tariff | Mapping[str, Any] | str | os.PathLike[str]
 Move = Callable[[Any], Any]
 
 
@@ -56,6 +59,14 @@ def relocate(
         "trips": lambda trips: _change(trips, {"vehicle_types": here}),
     }
     return _change(params, changes)
+
+
+def load_tariff(source: TariffSource, timezone: str | None) -> Tariff:
+    """The tariff, in that zone unless it names its own."""
+    if isinstance(source, str | os.PathLike):
+        source = Tariff.parse(read_tariff(Path(source)), str(source))
+    tariff = source if isinstance(source, Tariff) else Tariff.parse(source, "tariff")
+    return tariff.model_copy(update={"timezone": tariff.timezone or timezone})
 
 
 def read_tariff(path: Path, move: Callable[[Path], str] = str) -> Any:

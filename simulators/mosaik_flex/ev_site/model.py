@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mosaik_flex.ev_site.files import TariffSource
 from mosaik_flex.ev_site.parameters import lists_options
 from mosaik_flex.ev_site.results import Result, Trace
 from mosaik_flex.ev_site.scenario import ScenarioSource
@@ -19,6 +20,7 @@ def simulate(
     strategy: str | Strategy = "greedy",
     options: Mapping[str, Any] | None = None,
     *,
+    tariff: TariffSource | None = None,
     trace: bool = False,
 ) -> Result:
     """Run a charging site from the start of its scenario to its end.
@@ -39,6 +41,8 @@ def simulate(
         id, or its place as 'file.py:name' or 'module:name'.
     options : dict, optional
         The strategy's options, with the keys under Notes.
+    tariff : Tariff, dict or path, optional
+        Each connector is billed under it, and 'balanced_market' minimises that bill.
     trace : bool, default False
         Keep the time series of each vehicle, battery and station.
 
@@ -58,7 +62,8 @@ def simulate(
     The scenario format and the strategies' names and intents are those of SpiceEV 1.1, Reiner
     Lemoine Institut, https://github.com/rl-institut/spice_ev.
     """
-    site = Site(scenario, strategy, options)
+    site = Site(scenario, strategy, options, tariff=tariff)
+    site.warn_of_missing_signals()
     count = site.scenario.steps.count
     if not trace:
         site.run_to(count)

@@ -21,6 +21,7 @@ _ROWS = {
     "assumed": "connector",
     "report": "entity",
     "envelope": "entity",
+    "rates": "site",
 }
 
 

@@ -39,6 +39,9 @@ class Options(Parameters):
     perfect_foresight: bool | None = None
     """Whether plans know signals, arrivals and departures before their `signal_time`. By default
     that depends on the strategy."""
+    min_arrival_soc: float | None = Field(None, ge=0, le=1)
+    """`balanced_market`: a vehicle may leave below its `desired_soc` if a known later stop is
+    cheaper, and it arrives there with at least this state of charge."""
     time_windows: Path | dict[str, Any] | None = None
     """The operator's peak load windows, as a path or a dict in SpiceEV's format.
     `peak_load_window` needs them."""
@@ -82,6 +85,9 @@ class SiteParameters(Parameters):
     'module:name'."""
     options: dict[str, Any] | None = None
     """The strategy's options by name."""
+    tariff: Any = None
+    """Energy prices, demand charge and feed-in pay: the keys of a `Tariff`, or a TOML or JSON file
+    of them. Each connector is billed under it, and `balanced_market` minimises that bill."""
     price_sheet: Path | dict[str, Path] | None = None
     """A SpiceEV price sheet, or one for each grid operator. With it, `summary` holds the bill."""
     billing: dict[str, Any] | None = None

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.ev_site.kernels.records import ARRIVAL, Records
 from mosaik_flex.ev_site.scenario import Scenario
+from mosaik_flex.ev_site.tariff import TariffBill
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ class Result:
     incidents : list
         Each missed departure and each arrival with a negative charge, in the order of time: its
         `kind` ('missed_departure' or 'negative_soc'), `vehicle`, `time`, `soc` and `missing_kwh`.
+    tariff_bills : dict
+        With a `tariff`: the `TariffBill` of each connector, by id.
     traces : dict
         With `trace=True`: the series `power_kw`, `soc` and `station` of each vehicle and battery.
     stations_kw : dict
@@ -106,6 +109,7 @@ class Result:
     traces: dict[str, Trace] = field(default_factory=dict)
     stations_kw: dict[str, Floats] = field(default_factory=dict)
     incidents: list[Incident] = field(default_factory=list)
+    tariff_bills: dict[str, TariffBill] = field(default_factory=dict)
 
 
 def list_incidents(events: Records, end: int, scenario: Scenario) -> list[Incident]:

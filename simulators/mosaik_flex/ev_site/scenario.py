@@ -159,7 +159,7 @@ def _units(
         units[index] = types[vehicle.vehicle_type]
         unit = units[index]
         unit["file_rank"], unit["soc"] = ranks[name], vehicle.soc
-        unit["desired_soc"] = vehicle.desired_soc
+        unit["desired_soc"] = unit["asked_soc"] = vehicle.desired_soc
         if vehicle.connected_charging_station is not None:
             unit["station"] = stations[vehicle.connected_charging_station]
         if leaves := vehicle.estimated_time_of_departure:

@@ -93,7 +93,7 @@ class Simulator(FlexibleSimulator):
         return [self._add_site(checked) for _ in range(num)]
 
     def _add_site(self, params: SiteParameters) -> CreateResult:
-        site = Site(params.scenario, params.strategy, params.options, self.clock)
+        site = Site(params.scenario, params.strategy, params.options, self.clock, params.tariff)
         # This checks the price sheet before the run rather than after it.
         _bills(site.result(), params)
         self.cover(Profile("scenario", site.state.timeline["cap_kw"][0]))
@@ -187,6 +187,11 @@ class Simulator(FlexibleSimulator):
         keys = ("power_kw", "baseline_kw", "planned_kw", "lowest_kw", "highest_kw", "bid_kw")
         return Delivery(*(by_site[key] / KW_PER_MW for key in keys))
 
+    def finalize(self) -> None:
+        for eid, site in zip(self.flexible.eids, self._sites, strict=True):
+            if site.step > 0:
+                site.warn_of_missing_signals(f"{self.sid}.{eid}: ")
+
     def summary(self) -> dict[str, dict[str, Any]]:
         figures: dict[str, dict[str, Any]] = {}
         children = iter(self.entities["Connector"].eids)
@@ -210,6 +215,10 @@ class Simulator(FlexibleSimulator):
                 figures[eid]["overloaded_steps"] += int(is_overloaded.sum())
                 if name in bills:
                     own["bill"] = dict(bills[name])
+                if name in result.tariff_bills:
+                    own["tariff_bill"] = asdict(result.tariff_bills[name])
+            if result.tariff_bills:
+                figures[eid]["tariff_total"] = sum(x.total for x in result.tariff_bills.values())
             if bills:
                 total = sum(bill.total_costs_per_year for bill in bills.values())
                 figures[eid]["bill_per_year_eur"] = total
@@ -243,6 +252,7 @@ PLUGIN = Plugin(
         "missed_departures": "Missed departures",
         "negative_soc_arrivals": "Trips that took more than the vehicle had",
         "bill_per_year_eur": "Bills of EV sites for a year",
+        "tariff_total": "Bills of EV sites under their tariffs, in the tariffs' currency",
     },
     relocate=relocate,
     builders=STUDY_BUILDERS,

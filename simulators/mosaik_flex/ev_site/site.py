@@ -1,6 +1,8 @@
 """A charging site that is stepped through its scenario, with or without mosaik."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.ev_site.assembly import assemble
+from mosaik_flex.ev_site.files import TariffSource, load_tariff
 from mosaik_flex.ev_site.kernels import records
 from mosaik_flex.ev_site.kernels.step import advance, find_bands
 from mosaik_flex.ev_site.packing import spans_of
@@ -15,8 +18,19 @@ from mosaik_flex.ev_site.parameters import Options
 from mosaik_flex.ev_site.results import Result, connector_result, list_incidents
 from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
 from mosaik_flex.ev_site.strategies.custom import Strategy, consult, find_strategy
+from mosaik_flex.ev_site.tariff import TariffBill
+from mosaik_flex.ev_site.timeline import has_signal
 
 _ALLOW = "Shorten the trip, or set the option ALLOW_NEGATIVE_SOC."
+_SIGNALS = {
+    records.Method.SCHEDULE: ("schedule", "schedule", "Give it one, as make_schedule does."),
+    records.Method.FLEX_WINDOW: ("flex_window", "windows", "Give it signals with 'window'."),
+    records.Method.PEAK_LOAD_WINDOW: (
+        "peak_load_window",
+        "peak load window",
+        "Check the seasons, grid operator and voltage level in time_windows.",
+    ),
+}
 
 
 class Site:
@@ -28,16 +42,22 @@ class Site:
         strategy: str | Strategy,
         options: Mapping[str, Any] | None,
         clock: Clock | None = None,
+        tariff: TariffSource | None = None,
     ) -> None:
         checked = Options.parse(options or {}, "options")
         self.own_strategy = find_strategy(strategy)
         self.strategy = "custom" if self.own_strategy else str(strategy)
         self.scenario = read_scenario(scenario, clock)
         name = None if self.own_strategy else self.strategy
-        self.state = assemble(self.scenario, name, checked, is_coupled=clock is not None)
+        zone = clock.timezone if clock else None
+        self.tariff = tariff = None if tariff is None else load_tariff(tariff, zone)
+        self.state = assemble(self.scenario, name, checked, tariff, is_coupled=clock is not None)
         self.step = -1
         """The next step to deliver. -1 until the first is prepared."""
         self._spans = spans_of([self.state])
+        if tariff and clock is None:
+            for prices in self.state.timeline["price"]:
+                tariff.rates(self.scenario.steps, prices)
         if not checked.ALLOW_NEGATIVE_SOC:
             self._refuse_long_trips()
 
@@ -95,7 +115,34 @@ class Site:
             connectors={name: connector_result(name, row, scenario) for name, row in rows},
             incidents=list_incidents(self.state.events, self.step, scenario),
             final_soc=self.socs(),
+            tariff_bills=self._tariff_bills(timesteps),
         )
+
+    def warn_of_missing_signals(self, place: str = "") -> None:
+        """Inputs may bring a signal, so in mosaik only the end of a run tells."""
+        state, names = self.state, np.array([*self.scenario.components.grid_connectors])
+        for method, (strategy, signal, cure) in _SIGNALS.items():
+            lacks = (state.connectors["method"] == method) & ~state.connectors["is_individual"]
+            for name in names[lacks & ~has_signal(state.timeline, signal)].tolist():
+                warnings.warn(
+                    f"{place}connector {name!r} has no {signal}, so {strategy} only spreads the "
+                    f"charging evenly. {cure}",
+                    stacklevel=3,
+                )
+
+    def _tariff_bills(self, timesteps: records.Records) -> dict[str, TariffBill]:
+        if self.tariff is None or not timesteps.size:
+            return {}
+        bills, steps = {}, replace(self.scenario.steps, count=timesteps.shape[1])
+        for name, row in zip(self.scenario.components.grid_connectors, timesteps, strict=True):
+            try:
+                rates = self.tariff.rates(steps, row["price"])
+            except InputError as error:
+                # Prices may come as inputs, so their lack shows too late to refuse the run.
+                warnings.warn(f"connector {name!r} has no bill. {error}", stacklevel=3)
+            else:
+                bills[name] = self.tariff.bill_at(rates, row["power_kw"], steps.step_s)
+        return bills
 
     def _describe_fault(self) -> str:
         status = self.state.status[0]

@@ -14,7 +14,7 @@ from mosaik_flex.ev_site.kernels.records import TIMESTEP, Records
 from mosaik_flex.ev_site.schema import Document, ScheduleFile, Values
 from mosaik_flex.ev_site.tables import read_schedule, read_values
 from mosaik_flex.ev_site.timing import DAY_S, Steps
-from mosaik_flex.ev_site.windows import in_core_time
+from mosaik_flex.ev_site.windows import Flags, in_core_time
 
 KNOWN_FROM = {
     "cap_kw": "cap_known",
@@ -102,6 +102,14 @@ def hold(parts: list[Changes], initial: float, steps: Steps) -> tuple[Floats | f
     order = np.lexsort((known, start_s, acts))
     latest = np.searchsorted(acts[order], np.arange(steps.count), side="right")
     return np.append(initial, values[order])[latest], np.append(0, known[order])[latest]
+
+
+def has_signal(timeline: Records, signal: str) -> Flags:
+    """For each connector, whether it ever has a 'schedule', 'windows' or a 'peak load window'."""
+    if signal == "peak load window":
+        return np.asarray(timeline["in_peak_window"].any(axis=1))
+    field = {"schedule": "target_kw", "windows": "window"}[signal]
+    return np.asarray(~np.isnan(timeline[field]).all(axis=1))
 
 
 def _connector_of(place: str, source: Values | ScheduleFile, rows: dict[str, Records]) -> str:

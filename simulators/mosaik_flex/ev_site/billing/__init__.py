@@ -2,6 +2,6 @@
 
 from mosaik_flex.ev_site.billing.invoice import Bill, bill
 from mosaik_flex.ev_site.billing.runs import bill_run
-from mosaik_flex.ev_site.billing.tariff import Tariff, TariffBill
+from mosaik_flex.ev_site.tariff import Tariff, TariffBill
 
 __all__ = ["Bill", "Tariff", "TariffBill", "bill", "bill_run"]

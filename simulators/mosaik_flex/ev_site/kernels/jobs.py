@@ -41,11 +41,12 @@ def list_jobs(state: State, index: int, step: int, count: int, sees_to: int) -> 
                 if not is_open:
                     job = state.jobs[jobs]
                     job.unit, job.soc, job.first, job.first_stay = member, soc, first, stays
-                    jobs, trip = jobs + 1, 0.0
+                    jobs, trip, job.has_minimum = jobs + 1, 0.0, False
                 job, stay = state.jobs[jobs - 1], state.stays[stays]
                 stay.first, stay.end = first, min(leaves, count)
                 stay.station_kw = station_kw if station_kw >= min_kw else 0.0
                 stay.min_kw, stay.discharges = min_kw, discharges
+                job.has_minimum |= min_kw > 0
                 stay.leaves, stay.desired_soc = leaves, desired
                 job.trades = unit.is_battery or connector.plans_v2g
                 stay.trip_kwh = trip * unit.capacity_kwh
@@ -61,6 +62,7 @@ def list_jobs(state: State, index: int, step: int, count: int, sees_to: int) -> 
             following = event.following
             if event.kind == DEPARTURE and is_plugged:
                 soc, is_plugged = max(soc, desired), False
+                desired = unit.asked_soc if desired == unit.desired_soc else desired
             if not math.isnan(event.desired_soc):
                 desired = event.desired_soc
             if event.kind == ARRIVAL:
@@ -95,6 +97,9 @@ def _bound(state: State, job: Record, stay: Record, soc: float) -> None:
         latest = latest_soc(state.points, unit, desired, stay.station_kw, hours)
         desired = max(soc + share * (desired - soc), latest)
     stay.final_kwh = (desired - job.soc) * unit.capacity_kwh
+    if stay.discharges and not unit.is_battery and stay.final_kwh > -stay.min_kw * job.gain_h:
+        # What the minimum power has added beyond the desired charge is not discharged again.
+        stay.final_kwh = max(stay.final_kwh, 0.0)
     stay.least_kwh = -math.inf
     if stay.discharges:
         stay.least_kwh = min(unit.floor_soc - job.soc, 0.0) * unit.capacity_kwh - stay.drain_kwh

@@ -1,5 +1,9 @@
 """The one place that turns what strategies ask for into what the limits allow."""
 
+from typing import Any
+
+import numpy as np
+
 from mosaik_flex.ev_site.kernels.curves import charge_kw, power_for, soc_change
 from mosaik_flex.ev_site.kernels.records import KW_TOLERANCE, Record, State, kernel
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
@@ -7,7 +11,7 @@ from mosaik_flex.ev_site.kernels.vehicles import self_discharge
 
 _ROUNDING_KW = 1e-9
 _SPARE_CHARGING, _BATTERIES, _SPARE_DISCHARGING, _NEEDED_CHARGING, _ALL = range(5)
-_DISCHARGING, _TO_DESIRED, _INTO_BATTERIES, _TO_FULL = range(4)
+_DISCHARGING, _TO_DESIRED, INTO_BATTERIES, _TO_FULL = range(4)
 
 
 @kernel
@@ -25,7 +29,9 @@ def round_to_minimum(state: State, unit: Record) -> None:
     if 0 < unit.request_kw < unit.min_kw:
         smallest_kw = smallest_charge_kw(state, unit)
         if unit.request_kw < smallest_kw:
-            is_due = unit.must_kw > KW_TOLERANCE or 2 * unit.request_kw >= smallest_kw
+            status = state.status[0]
+            is_due = 2 * soc_change(unit, unit.must_kw, status.step_h) > status.tolerance
+            is_due |= 2 * unit.request_kw >= smallest_kw
             unit.request_kw = smallest_kw if is_due else 0.0
 
 
@@ -101,10 +107,10 @@ def _shed(
 
 
 @kernel
-def _absorb(state: State, connector: Record, room_kw: float) -> float:
+def absorb(state: State, connector: Record, room_kw: float, last_stage: int) -> float:
     """Raise the requests, those with the least laxity first, and return the room that is left."""
     count = _by_urgency(state, connector)
-    for stage in range(_TO_FULL + 1):
+    for stage in range(last_stage + 1):
         for place in range(count):
             if room_kw <= _ROUNDING_KW:
                 return room_kw
@@ -112,7 +118,7 @@ def _absorb(state: State, connector: Record, room_kw: float) -> float:
             top_kw = unit.most_kw
             if stage == _DISCHARGING:
                 top_kw = 0.0
-            elif stage < (_INTO_BATTERIES if unit.is_battery else _TO_FULL):
+            elif stage < (INTO_BATTERIES if unit.is_battery else _TO_FULL):
                 top_kw = wanted_kw(state, unit)
             kw = min(unit.request_kw + room_kw, top_kw)
             if 0 < kw < unit.min_kw and kw < smallest_charge_kw(state, unit):
@@ -142,7 +148,8 @@ def steer(state: State, connector: Record, goal_kw: float, ceiling_kw: float) ->
     if total_kw > goal_kw + _ROUNDING_KW:
         total_kw = _shed(state, connector, total_kw, goal_kw, ceiling_kw)
     if total_kw < goal_kw - _ROUNDING_KW:
-        total_kw = goal_kw - _absorb(state, connector, goal_kw - total_kw)
+        stage: Any = np.int64(_TO_FULL)  # A plain number would compile `absorb` once more.
+        total_kw = goal_kw - absorb(state, connector, goal_kw - total_kw, stage)
     return total_kw
 
 

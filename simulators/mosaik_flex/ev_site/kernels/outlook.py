@@ -40,9 +40,23 @@ def look_ahead(state: State, index: int, step: int, horizon: int, reach: int) ->
     reach, day = min(reach, status.steps - step), status.day_steps
     for ahead in range(count, reach):
         state.slots[ahead] = state.slots[ahead - day if ahead >= day else ahead - 1]
+    if status.has_tariff and connector.goes_by_price:
+        for ahead in range(reach):
+            slot, rate = state.slots[ahead], state.rates[0, step + ahead]
+            slot.pay = rate.sell + (0.0 if math.isnan(slot.price) else rate.sell_share * slot.price)
+            slot.price = buying_price(state, step + ahead, slot.price)
     if connector.has_envelope:
         _apply_envelope(state, index, step, reach)
     return reach
+
+
+@kernel
+def buying_price(state: State, step: int, price: float) -> float:
+    """What a kWh drawn costs at that price of the timeline."""
+    if not state.status[0].has_tariff:
+        return price
+    rate = state.rates[0, step]
+    return rate.buy + (rate.buy_share * price if rate.buy_share else 0.0)
 
 
 @kernel
@@ -142,7 +156,9 @@ def least_for_departures(state: State, connector: Record, count: int, share: flo
 @kernel
 def least_steady_limit(state: State, connector: Record, count: int) -> float:
     """The lowest constant limit on P that leaves all departures servable."""
-    lowest_kw, total_kw = -math.inf, 0.0
+    lowest_kw, total_kw = state.slots[0].base_kw, 0.0
+    for place in range(connector.first, connector.end):
+        lowest_kw += state.units[state.members[place]].must_kw
     for ahead in range(count):
         slot = state.slots[ahead]
         total_kw += slot.due_kw / USABLE_SHARE + slot.base_kw + connector.load_error_kw

@@ -2,13 +2,14 @@
 
 import math
 
+from mosaik_flex.ev_site.kernels.arrivals import expect_arrivals
 from mosaik_flex.ev_site.kernels.costs import CAP_MARGIN, clear_costs
-from mosaik_flex.ev_site.kernels.curves import charge_kw, discharge_kw, soc_change
 from mosaik_flex.ev_site.kernels.jobs import list_jobs
 from mosaik_flex.ev_site.kernels.limits import round_to_minimum
+from mosaik_flex.ev_site.kernels.priority import secure_departures
 from mosaik_flex.ev_site.kernels.records import Method, Record, State, kernel
+from mosaik_flex.ev_site.kernels.response import best_response
 from mosaik_flex.ev_site.kernels.sorting import sort_by_key
-from mosaik_flex.ev_site.kernels.store import plan_store
 from mosaik_flex.ev_site.kernels.strategies import (
     balanced_market,
     flex_window,
@@ -20,18 +21,23 @@ from mosaik_flex.ev_site.kernels.strategies import (
 
 _ROUNDS = 3
 _ROUNDS_WHILE_OVERLOADED = 60
-_TAPER_ROUNDS = 4
+_LEVEL_TRIALS = 20
+_LEVEL_RESOLUTION = 0.005
 _SETTLED_SHARE = 0.02
 _REPLAN_TOLERANCE = 1e-6
+
+
+@kernel
+def is_plan_due(state: State, connector: Record, step: int) -> bool:
+    is_old = step - connector.planned_at >= min(state.status[0].replan_steps, connector.horizon)
+    return bool(is_old or connector.stale or connector.has_arrival)
 
 
 @kernel
 def update_plan(state: State, index: int, step: int, count: int) -> bool:
     """Plan anew if that is due, and say if it was. After `look_ahead`."""
     connector = state.connectors[index]
-    is_due = step - connector.planned_at >= min(state.status[0].replan_steps, connector.horizon)
-    is_due |= connector.stale or connector.has_arrival
-    is_due |= _outlook_changed(state, index, step, count)
+    is_due = is_plan_due(state, connector, step) | _outlook_changed(state, index, step, count)
     if not (is_due or (connector.has_envelope and _envelope_moved(state, index, step, count))):
         return False
     _replan(state, index, step, count)
@@ -51,12 +57,18 @@ def update_plan(state: State, index: int, step: int, count: int) -> bool:
 
 @kernel
 def request_by_plan(state: State, connector: Record, step: int) -> None:
-    column = step % state.plan.shape[1]
+    column, extra_kw = step % state.plan.shape[1], 0.0
+    minds_peak = connector.method == Method.PEAK_SHAVING or connector.peak_in_windows
     for place in range(connector.first, connector.end):
         member = state.members[place]
-        unit = state.units[member]
-        unit.request_kw = max(state.plan[member, column], unit.must_kw)
+        unit, planned_kw = state.units[member], state.plan[member, column]
+        # Against a peak, the batteries give what a departure needs beyond the plan.
+        unit.request_kw = planned_kw - (max(extra_kw, 0.0) if unit.is_battery else 0.0)
+        if unit.is_battery or not connector.is_replayed:
+            unit.request_kw = max(unit.request_kw, unit.must_kw)
         round_to_minimum(state, unit)
+        if minds_peak or connector.level_kw < math.inf:
+            extra_kw += unit.request_kw - planned_kw
 
 
 @kernel
@@ -104,7 +116,7 @@ def _envelope_moved(state: State, index: int, step: int, count: int) -> bool:
 @kernel
 def _set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
     method = state.connectors[index].method
-    clear_costs(state, state.connectors[index], count, jobs)
+    clear_costs(state, state.connectors[index], step, count, jobs)
     if method == Method.BALANCED_MARKET:
         balanced_market.set_costs(state, index, step, count, jobs)
     elif method == Method.PEAK_SHAVING:
@@ -121,109 +133,98 @@ def _set_costs(state: State, index: int, step: int, count: int, jobs: int) -> No
 
 @kernel
 def _replan(state: State, index: int, step: int, count: int) -> None:
-    connector, width = state.connectors[index], state.plan.shape[1]
+    connector, status = state.connectors[index], state.status[0]
     sees_to = step + connector.horizon if connector.knows_vehicles else step
     jobs = list_jobs(state, index, step, count, sees_to)
-    _set_costs(state, index, step, count, jobs)
+    has_minimum = _resume_plans(state, connector, step, count, jobs)
+    charge = 0.0
+    if status.has_demand_charge and connector.goes_by_price:
+        # A higher peak would serve the month's other days too, so the horizon bears its share.
+        last = state.rates[0, step + count - 1]
+        rate = state.rates[0, step] if state.rates[0, step].demand_charge > 0 else last
+        charge = rate.demand_charge * min(min(count, connector.horizon) / rate.steps_left, 1.0)
+    is_tight = False
+    for ahead in range(count):
+        slot = state.slots[ahead]
+        is_tight |= slot.base_kw + connector.stations_kw > slot.feed_cap_kw
+    if is_tight and connector.plans and not connector.knows_vehicles:
+        expect_arrivals(state, index, step, count, jobs)
+
+    # With a demand charge, find the level at which one more kW saves as much as it costs.
+    connector.level_kw = connector.peak_kw if charge > 0 else math.inf
+    low_kw, high_kw, rise_kw = connector.level_kw, math.inf, 0.0
+    for _ in range(_LEVEL_TRIALS):
+        _set_costs(state, index, step, count, jobs)
+        last_overload_kw = math.inf
+        for turn in range(1, _ROUNDS_WHILE_OVERLOADED):
+            moved = overload_kw = 0.0
+            for place in range(jobs):
+                moved = max(moved, best_response(state, state.jobs[state.order[place]], step))
+            for ahead in range(count):
+                slot = state.slots[ahead]
+                overload_kw += max(slot.total_kw - max(slot.allowed_kw, slot.base_kw), 0.0)
+            is_easing = 0 < overload_kw < 0.995 * last_overload_kw
+            if not is_easing and (moved < _SETTLED_SHARE or turn >= _ROUNDS):
+                break
+            last_overload_kw = overload_kw
+        if charge == 0 or jobs == 0 or connector.level_kw == high_kw:
+            break
+        saving, top_kw = _worth_of_level(state, count)
+        if saving <= charge:
+            high_kw = connector.level_kw
+        else:
+            low_kw = connector.level_kw
+        if high_kw == math.inf:
+            rise_kw = max(2 * rise_kw, top_kw - low_kw, 4 * _LEVEL_RESOLUTION * max(low_kw, 1.0))
+            connector.level_kw = low_kw + rise_kw
+        elif high_kw - low_kw > _LEVEL_RESOLUTION * high_kw:
+            connector.level_kw = (low_kw + high_kw) / 2
+        elif connector.level_kw == high_kw:
+            break
+        else:
+            connector.level_kw = high_kw
+    connector.is_replayed = has_minimum and secure_departures(state, step, count, jobs)
+
+
+@kernel
+def _resume_plans(state: State, connector: Record, step: int, count: int, jobs: int) -> bool:
+    """Sum and order the plans from which the search starts. Say if a job has a minimum power."""
+    width, has_minimum = state.plan.shape[1], False
     # These serve vehicles in an order, which a newcomer upsets.
     afresh = connector.has_arrival and connector.is_greedy
     for ahead in range(count):
-        state.slots[ahead].total_kw = state.slots[ahead].base_kw
+        slot = state.slots[ahead]
+        slot.total_kw, slot.expected_kw = slot.base_kw, 0.0
     for number in range(jobs):
         job = state.jobs[number]
         unit, stay = state.units[job.unit], state.stays[job.first_stay]
+        has_minimum |= job.has_minimum
         state.order[number] = number
         state.keys[number] = stay.final_kwh if connector.smallest_need_first else stay.end
         if unit.is_battery:
             state.keys[number] = math.inf
+        # Near a limit, a battery would yield its room to a newcomer only by small steps.
+        yields = (
+            unit.is_battery and connector.has_arrival and connector.method != Method.PEAK_SHAVING
+        )
         column = (step + job.first) % width
         for ahead in range(job.first, job.end):
-            if afresh:
-                state.plan[job.unit, column] = 0.0
-            state.slots[ahead].total_kw += state.plan[job.unit, column]
+            kw = state.old_plan[job.unit, column] = state.plan[job.unit, column]
+            if afresh or (yields and kw > 0):
+                kw = state.plan[job.unit, column] = 0.0
+            state.slots[ahead].total_kw += kw
             column = column + 1 if column + 1 < width else 0
     sort_by_key(state.order, jobs, state.keys)
-
-    last_overload_kw = math.inf
-    for turn in range(1, _ROUNDS_WHILE_OVERLOADED):
-        moved = 0.0
-        for place in range(jobs):
-            moved = max(moved, _best_response(state, state.jobs[state.order[place]], step))
-        overload_kw = 0.0
-        for ahead in range(count):
-            slot = state.slots[ahead]
-            # Half of the margin is left for the last rounding.
-            allowed_kw = max((slot.cap_kw + slot.soft_cap_kw) / 2, slot.base_kw)
-            overload_kw += max(slot.total_kw - allowed_kw, 0.0)
-        is_easing = 0 < overload_kw < 0.995 * last_overload_kw
-        if not is_easing and (moved < _SETTLED_SHARE or turn >= _ROUNDS):
-            break
-        last_overload_kw = overload_kw
+    return has_minimum
 
 
 @kernel
-def _best_response(state: State, job: Record, step: int) -> float:
-    """Plan one job anew, and return its largest change as a share of its power."""
-    width = state.plan.shape[1]
-    column = (step + job.first) % width
-    for ahead in range(job.first, job.end):
+def _worth_of_level(state: State, count: int) -> tuple[float, float]:
+    """What the plan would save if its level were 1 kW higher, and the peak that it needs."""
+    beyond_kw, top_kw = 0.0, 0.0
+    for ahead in range(count):
         slot = state.slots[ahead]
-        slot.power_kw = state.plan[job.unit, column]
-        slot.others_kw = slot.total_kw - slot.power_kw
-        slot.most_kw = slot.least_kw = slot.drain_kwh = 0.0
-        slot.least_kwh = -math.inf
-        column = column + 1 if column + 1 < width else 0
-    for number in range(job.first_stay, job.end_stay):
-        stay = state.stays[number]
-        for ahead in range(stay.first, stay.end):
-            slot = state.slots[ahead]
-            slot.most_kw = min(stay.station_kw, slot.hard_room_kw)
-            slot.least_kwh, slot.drain_kwh = stay.least_kwh, stay.drain_kwh
-            if stay.discharges:
-                floor_kw = max(-slot.feed_cap_kw, slot.floor_kw)
-                if not job.trades:
-                    floor_kw = slot.soft_cap_kw if slot.limit_kw < slot.base_kw else math.inf
-                slot.least_kw = max(min(floor_kw - slot.others_kw, 0.0), -stay.station_kw)
-        state.slots[stay.first].drain_kwh += stay.trip_kwh
-        state.slots[stay.end - 1].least_kwh = max(stay.least_kwh, stay.final_kwh)
-
-    _fit_to_curves(state, job)
-    for _ in range(_TAPER_ROUNDS):
-        plan_store(state.slots, state.ramps, state.knots, job)
-        if state.units[job.unit].has_flat_curves or _fit_to_curves(state, job):
-            break
-
-    moved_kw, most_kw = 0.0, 1e-9
-    column = (step + job.first) % width
-    for ahead in range(job.first, job.end):
-        slot = state.slots[ahead]
-        moved_kw = max(moved_kw, abs(slot.power_kw - state.plan[job.unit, column]))
-        most_kw = max(most_kw, slot.most_kw)
-        state.plan[job.unit, column] = slot.power_kw
-        slot.total_kw = slot.others_kw + slot.power_kw
-        column = column + 1 if column + 1 < width else 0
-    return moved_kw / most_kw
-
-
-@kernel
-def _fit_to_curves(state: State, job: Record) -> bool:
-    """Narrow each slot's range to what the curves give along the plan. Say if the plan fits."""
-    unit, step_h = state.units[job.unit], state.status[0].step_h
-    soc, rated_soc = job.soc, math.nan
-    most_kw = least_kw = 0.0
-    fits = True
-    for ahead in range(job.first, job.end):
-        slot = state.slots[ahead]
-        soc -= slot.drain_kwh / unit.capacity_kwh
-        if soc != rated_soc and not (unit.has_flat_curves and ahead > job.first):
-            rated_soc = soc
-            # Full and empty are no matter of power: `plan_store` minds them.
-            most_kw = charge_kw(state.points, unit, soc, math.inf, math.inf, step_h)
-            if state.stays[job.first_stay].discharges:
-                least_kw = -discharge_kw(state.points, unit, soc, -math.inf, math.inf, step_h)
-        slot.most_kw, slot.least_kw = min(slot.most_kw, most_kw), max(slot.least_kw, least_kw)
-        if slot.power_kw != 0 and not unit.has_flat_curves:
-            fits = fits and slot.least_kw * 1.001 <= slot.power_kw <= slot.most_kw * 1.001
-            kw = min(max(slot.power_kw, slot.least_kw), slot.most_kw)
-            soc = min(soc + soc_change(unit, kw, step_h), 1.0)
-    return fits
+        if slot.is_levelled:
+            beyond_kw += max(slot.total_kw - slot.soft_cap_kw, 0.0)
+            top_kw = max(top_kw, slot.total_kw)
+    return beyond_kw * state.jobs[0].penalty * state.status[0].step_h, top_kw

@@ -56,7 +56,8 @@ UNIT = _layout(
     discharge_end=int,
     # What events change.
     soc=float,
-    desired_soc=float,
+    asked_soc=float,
+    desired_soc=float,  # Less than that, if a part is left to a later stop.
     trip_soc=float,
     station=int,
     connector=int,
@@ -73,6 +74,7 @@ UNIT = _layout(
     laxity=float,  # Steps that it could still idle.
     wanted_kw=float,
     request_kw=float,
+    planned_end=int,  # The slot at which its last job ends.
     # What the last delivered step left.
     power_kw=float,
     end_soc=float,
@@ -92,6 +94,7 @@ EVENT = _layout(
     kind=np.int8,
     sets_departure=bool,
     before_start=bool,
+    wanted_kwh=np.float32,  # From the grid, once the vehicle has arrived.
     desired_soc=float,
     trip_soc=float,
     # Once it has acted, if the vehicle left below its desired charge or arrived below 0.
@@ -102,6 +105,7 @@ EVENT = _layout(
 CONNECTOR = _layout(
     rating_kw=float,
     station_kw=float,  # Of its strongest station.
+    stations_kw=float,  # Of all together.
     # The traits of its strategy.
     method=int,
     plans=bool,
@@ -117,6 +121,7 @@ CONNECTOR = _layout(
     horizon=int,
     reach=int,  # Of its plans, which may guess beyond the horizon.
     threshold=float,
+    min_arrival_soc=float,  # NaN unless charging may be left to later stops.
     load_error_kw=float,  # How far the load tends to exceed the expected one.
     is_opportunity=bool,
     places=int,
@@ -135,9 +140,11 @@ CONNECTOR = _layout(
     # The plan.
     stale=bool,
     has_arrival=bool,
+    is_replayed=bool,  # It has chosen which departures to serve.
     is_held=bool,  # The envelope binds it.
     planned_at=int,
-    peak_kw=float,
+    peak_kw=float,  # So far. A demand charge starts it anew each month.
+    level_kw=float,  # The peak that is worth its demand charge.
     # The band of the step that is about to be delivered, with the baseline.
     base_kw=float,
     lowest_kw=float,
@@ -173,6 +180,16 @@ TIMESTEP = _layout(
     batteries_kw=float,
 )
 
+RATE = _layout(
+    # A tariff in one step. Each price is the given one, plus that share of the timeline's.
+    buy=float,
+    buy_share=float,
+    sell=float,
+    sell_share=float,
+    demand_charge=float,
+    steps_left=int,  # Of the month within the run, with this one.
+)
+
 SLOT = _layout(
     # One step of the horizon, as far as it is known.
     base_kw=float,
@@ -181,7 +198,9 @@ SLOT = _layout(
     floor_kw=float,
     cap_kw=float,  # The lowest of all limits that plans expect.
     room_kw=float,  # For the vehicles, with what the batteries plan to give.
+    expected_kw=float,  # Of vehicles that are not known yet.
     price=float,
+    pay=float,  # For feed-in, under a tariff.
     target_kw=float,
     window=float,
     # The cost of one more kWh is `low` just below the kink and `high` just above it.
@@ -190,8 +209,11 @@ SLOT = _layout(
     low_slope=float,
     high=float,
     high_slope=float,
+    unpaid=float,  # Comes off the cost where feed-in is curtailed.
     soft_cap_kw=float,  # Beyond these two, a penalty applies.
     soft_floor_kw=float,
+    is_levelled=bool,  # Its soft cap is the connector's `level_kw`.
+    allowed_kw=float,  # Beyond it, the plan has not settled.
     hard_room_kw=float,  # No job may take more.
     total_kw=float,
     due_kw=float,
@@ -200,6 +222,8 @@ SLOT = _layout(
     others_kw=float,
     least_kw=float,
     most_kw=float,
+    min_kw=float,
+    on_share=float,  # Of `min_kw`, in a plan that may use a part of it.
     least_kwh=float,
     drain_kwh=float,
     power_kw=float,
@@ -226,6 +250,7 @@ STAY = _layout(
     # Slots in which a unit is plugged in. Energies count from the start of its job.
     first=int,
     end=int,
+    connector=int,
     leaves=int,  # May lie beyond the slots.
     desired_soc=float,
     station_kw=float,
@@ -241,6 +266,8 @@ JOB = _layout(
     # A unit's stays at one connector, with no other stay between them.
     unit=int,
     trades=bool,  # Otherwise it discharges only for the envelope.
+    has_minimum=bool,
+    minds_peak=bool,  # Its dearest kWh counts, rather than the sum of its costs.
     first_stay=int,
     end_stay=int,
     first=int,
@@ -254,12 +281,18 @@ JOB = _layout(
     smoothing=float,
     penalty=float,
     wear=float,
+    # In a replay.
+    stay=int,
+    reached_soc=float,
+    least_kw=float,
 )
 
 STATUS = _layout(
     steps=int,
     step_h=float,
     is_coupled=bool,
+    has_tariff=bool,
+    has_demand_charge=bool,
     tells_plan=bool,
     renews=bool,  # The inputs of the prepared step have changed.
     envelope_step=int,
@@ -328,7 +361,10 @@ class State(NamedTuple):
     report: Records
     envelope: Records
     """By the rows of `report`, and by step from `envelope_step` on."""
+    rates: Records
+    """One row, by step. Empty without a tariff."""
     # The workspace.
+    old_plan: Floats
     slots: Records
     ramps: Records
     knots: Records
@@ -356,6 +392,8 @@ def site_state(sites: State, spans: Records, number: int) -> State:
         sites.assumed[first.connector : end.connector],
         sites.report[first.entity : end.entity],
         sites.envelope[first.entity : end.entity],
+        sites.rates[first.site : end.site],
+        sites.old_plan,
         sites.slots,
         sites.ramps,
         sites.knots,

@@ -17,7 +17,7 @@ from mosaik_flex.ev_site.kernels.outlook import (
     look_ahead,
     schedule_late,
 )
-from mosaik_flex.ev_site.kernels.planner import request_by_plan, update_plan
+from mosaik_flex.ev_site.kernels.planner import is_plan_due, request_by_plan, update_plan
 from mosaik_flex.ev_site.kernels.records import (
     KW_TOLERANCE,
     NO_FAULT,
@@ -30,6 +30,8 @@ from mosaik_flex.ev_site.kernels.records import (
     site_state,
 )
 from mosaik_flex.ev_site.kernels.sharing import share_out
+from mosaik_flex.ev_site.kernels.stops import defer_charging
+from mosaik_flex.ev_site.kernels.strategies.peak_shaving import use_paid_peak
 from mosaik_flex.ev_site.kernels.strategies.rules import request_by_rule
 from mosaik_flex.ev_site.kernels.strategies.schedule import request_by_schedule
 from mosaik_flex.ev_site.kernels.vehicles import admit_vehicles, apply_events, assess_units
@@ -73,6 +75,8 @@ def _request(state: State, index: int, step: int) -> bool:
     """Have a connector's strategy request power. Say if it has a new plan under an envelope."""
     connector, status = state.connectors[index], state.status[0]
     admit_vehicles(state, index, step)
+    if not math.isnan(connector.min_arrival_soc) and is_plan_due(state, connector, step):
+        defer_charging(state, index, step)
     assess_units(state, connector, step)
     count, has_replanned, is_rule = 0, False, connector.method == Method.RULE
     if status.is_coupled or not is_rule:
@@ -97,6 +101,8 @@ def _request(state: State, index: int, step: int) -> bool:
         connector.steady_kw = least_steady_limit(state, connector, count)
     if follows_plan:
         request_by_plan(state, connector, step)
+        if connector.method == Method.PEAK_SHAVING and not connector.knows_vehicles:
+            use_paid_peak(state, connector, step, count)
     elif is_rule:
         request_by_rule(state, connector, state.timeline[index, step], step)
     elif connector.method == Method.SCHEDULE:
@@ -182,6 +188,9 @@ def _deliver(state: State, step: int) -> None:
         )
         if timestep.in_peak_window or not connector.peak_in_windows:
             connector.peak_kw = max(connector.peak_kw, timestep.power_kw)
+        has_months = status.has_demand_charge and not connector.peak_in_windows
+        if has_months and state.rates[0, step].steps_left == 1:
+            connector.peak_kw, connector.stale = 0.0, True
 
         row = state.report[index + 1]
         row.power_kw, row.baseline_kw = timestep.power_kw, connector.base_kw

@@ -10,7 +10,7 @@ import math
 
 from mosaik_flex.ev_site.kernels.records import Record, Records, kernel, kernel_for_python
 
-RAMPS_PER_SLOT = 5
+RAMPS_PER_SLOT = 7
 _NARROWEST_KW = 1e-7
 
 
@@ -24,6 +24,19 @@ def marginal_cost(slot: Record, job: Record, kw: float, is_high: bool) -> float:
         cost = slot.high + slot.high_slope * beyond_kw
     outside_kw = max(total_kw - slot.soft_cap_kw, 0.0) + min(total_kw - slot.soft_floor_kw, 0.0)
     return cost + job.smoothing * kw + job.penalty * outside_kw
+
+
+@kernel
+def slot_cost(slot: Record, job: Record, kw: float) -> float:
+    """The integral of the marginal cost up to that power, but for a constant."""
+    total_kw = slot.others_kw + kw
+    beyond_kw = total_kw - slot.kink_kw
+    cost = slot.low + slot.low_slope * beyond_kw / 2
+    if beyond_kw > 0:
+        cost = slot.high + slot.high_slope * beyond_kw / 2
+    outside_kw = max(total_kw - slot.soft_cap_kw, 0.0) + min(total_kw - slot.soft_floor_kw, 0.0)
+    cost = cost * beyond_kw - slot.unpaid * min(total_kw + slot.feed_cap_kw, 0.0)
+    return cost + (job.smoothing * kw**2 + job.penalty * outside_kw**2) / 2
 
 
 @kernel
@@ -55,23 +68,37 @@ def _add_knot(knots: Records, head: int, tail: int, value: float, bend: float) -
 
 
 @kernel
-def _lay_ramps(slot: Record, ramps: Records, job: Record) -> None:
+def _lay_ramps(slot: Record, ramps: Records, job: Record, ahead: int) -> None:
     kink_kw = slot.kink_kw - slot.others_kw
     cap_kw = slot.soft_cap_kw - slot.others_kw
     floor_kw = slot.soft_floor_kw - slot.others_kw
+    curtailed_kw = -slot.feed_cap_kw - slot.others_kw if slot.unpaid > 0 else -math.inf
     slot.ramps = 0
     kw = slot.least_kw
     for _ in range(RAMPS_PER_SLOT):
         if not kw < slot.most_kw:
             break
-        next_kw = slot.most_kw
-        for corner_kw in (0.0, kink_kw, cap_kw, floor_kw):
-            if kw < corner_kw < next_kw:
-                next_kw = corner_kw
-        is_high, charging = kw >= kink_kw, kw >= 0
+        if kw == 0 and slot.min_kw > 0:
+            # One cost for the whole minimum power, and an order among equal slots: then nearly
+            # all slots take all of it or none.
+            next_kw = min(slot.min_kw, slot.most_kw)
+            end = marginal_cost(slot, job, next_kw, next_kw > kink_kw)
+            if not job.minds_peak:
+                mean = (slot_cost(slot, job, next_kw) - slot_cost(slot, job, kw)) / next_kw
+                end = min(end, mean + job.penalty * max(next_kw - cap_kw, 0.0))
+            gap = job.smoothing * next_kw / (2 * (job.end - job.first))
+            end -= gap * (job.end - ahead)
+            start = end - gap
+        else:
+            next_kw = slot.most_kw
+            for corner_kw in (0.0, kink_kw, cap_kw, floor_kw, curtailed_kw):
+                if kw < corner_kw < next_kw:
+                    next_kw = corner_kw
+            unpaid = slot.unpaid if kw < curtailed_kw else 0.0
+            start = marginal_cost(slot, job, kw, kw >= kink_kw) - unpaid
+            end = marginal_cost(slot, job, next_kw, kw >= kink_kw) - unpaid
         ramp = ramps[slot.ramps]
-        ramp.start = _break_even(job, marginal_cost(slot, job, kw, is_high), charging)
-        end = _break_even(job, marginal_cost(slot, job, next_kw, is_high), charging)
+        ramp.start, end = _break_even(job, start, kw >= 0), _break_even(job, end, kw >= 0)
         ramp.end = max(end, ramp.start + job.smoothing * _NARROWEST_KW + 1e-13 * abs(end))
         ramp.kw = next_kw - kw
         slot.ramps += 1
@@ -86,7 +113,7 @@ def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> N
     emptiest_kwh = fullest_kwh = 0.0
     for ahead in range(job.first, job.end):
         slot = slots[ahead]
-        _lay_ramps(slot, ramps[ahead], job)
+        _lay_ramps(slot, ramps[ahead], job, ahead)
         kw = slot.least_kw
         for number in range(slot.ramps):
             ramp = ramps[ahead, number]
@@ -95,7 +122,8 @@ def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> N
             tail = _add_knot(knots, head, tail, ramp.start, bend)
             tail = _add_knot(knots, head, tail, ramp.end, -bend)
             kw += ramp.kw
-        emptiest_kwh += slot.least_kw * job.loss_h - slot.drain_kwh
+        emptiest_kwh += slot.least_kw * (job.gain_h if slot.least_kw > 0 else job.loss_h)
+        emptiest_kwh -= slot.drain_kwh
         fullest_kwh += slot.most_kw * job.gain_h - slot.drain_kwh
 
         least_kwh = slot.least_kwh
@@ -129,6 +157,7 @@ def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> N
             knots[tail].value, knots[tail].bend = value, -slope
             tail += 1
             slot.value_if_full, fullest_kwh = value, job.most_kwh
+            emptiest_kwh = min(emptiest_kwh, fullest_kwh)
 
     value = job.spare_value
     for ahead in range(job.end - 1, job.first - 1, -1):

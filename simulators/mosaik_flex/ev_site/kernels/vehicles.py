@@ -38,7 +38,7 @@ def apply_events(state: State, step: int) -> None:
         if event.sets_departure:
             unit.departure = event.departure
         if not math.isnan(event.desired_soc):
-            unit.desired_soc = event.desired_soc
+            unit.desired_soc = unit.asked_soc = event.desired_soc
         if not math.isnan(event.trip_soc):
             unit.trip_soc = event.trip_soc
 
@@ -54,7 +54,7 @@ def apply_events(state: State, step: int) -> None:
                     status.missing_kwh += event.lacking_kwh
             unit.station = NOWHERE
             unit.departure = UNKNOWN
-            unit.admitted = False
+            unit.admitted, unit.desired_soc = False, unit.asked_soc
         elif event.kind == ARRIVAL:
             unit.soc = min(unit.soc + unit.trip_soc, 1.0)
             unit.trip_soc = 0.0
@@ -65,6 +65,8 @@ def apply_events(state: State, step: int) -> None:
                 elif not status.allows_negative and status.fault == NO_FAULT:
                     status.fault, status.fault_step = EMPTY_VEHICLE, step
                     status.fault_index, status.fault_value = event.vehicle, unit.soc
+            lacking = max(unit.desired_soc - unit.soc, 0.0)
+            event.wanted_kwh = lacking * unit.capacity_kwh / unit.efficiency
         if unit.station != NOWHERE:
             state.connectors[state.stations[unit.station].connector].has_arrival = True
     if moved:

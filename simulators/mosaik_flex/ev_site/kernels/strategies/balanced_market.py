@@ -1,8 +1,8 @@
-"""balanced_market: the lowest cost of energy."""
+"""balanced_market: the lowest cost of energy, or the lowest bill under a tariff."""
 
 import math
 
-from mosaik_flex.ev_site.kernels.costs import PENALTY, TIE, weigh_job
+from mosaik_flex.ev_site.kernels.costs import EARLINESS, PENALTY, TIE, weigh_job
 from mosaik_flex.ev_site.kernels.records import State, kernel
 
 
@@ -12,17 +12,29 @@ def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> Non
     for ahead in range(count):
         if abs(state.slots[ahead].price) > scale:
             scale = abs(state.slots[ahead].price)
+    has_level = connector.level_kw < math.inf
+    earliness = 0.0 if connector.knows_vehicles else EARLINESS * scale / count
     for ahead in range(count):
         slot = state.slots[ahead]
         slot.high = max(scale, 2 * connector.threshold) if math.isnan(slot.price) else slot.price
-        if connector.sells:
-            # Feed-in earns the price, until the connector curtails it.
-            slope = state.timeline[index, step + ahead].price_slope
-            slot.kink_kw, slot.high_slope = -slot.feed_cap_kw, slope
-            slot.high += slope * (slot.kink_kw - slot.base_kw)
-        slot.low = min(slot.high, connector.threshold, 0.0)
+        slope = state.timeline[index, step + ahead].price_slope if connector.sells else 0.0
+        bonus = earliness * (count - ahead)
+        if state.status[0].has_tariff:
+            rate = state.rates[0, step + ahead]
+            slot.high_slope, slot.low_slope = slope * rate.buy_share, slope * rate.sell_share
+            slot.high -= slot.high_slope * slot.base_kw + has_level * bonus
+            # Pay above the price of buying would make the cost concave.
+            slot.low = min(slot.high, slot.pay - slot.low_slope * slot.base_kw - bonus)
+            slot.unpaid = max(slot.low - slot.low_slope * slot.feed_cap_kw + bonus, 0.0)
+        else:
+            if connector.sells:
+                # Feed-in earns the price, until the connector curtails it.
+                slot.kink_kw, slot.high_slope = -slot.feed_cap_kw, slope
+                slot.high += slope * (slot.kink_kw - slot.base_kw)
+            slot.low = min(slot.high, connector.threshold, -bonus)
 
-    tie, penalty = TIE * scale, PENALTY * scale / max(connector.rating_kw, 1.0)
+    tie = TIE * scale
+    penalty = PENALTY * scale / max(min(connector.rating_kw, connector.level_kw), 1.0)
     for number in range(jobs):
         job = state.jobs[number]
         unit = state.units[job.unit]

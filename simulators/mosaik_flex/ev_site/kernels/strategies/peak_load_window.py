@@ -33,6 +33,7 @@ def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> Non
         job = state.jobs[number]
         value = _KEPT_FOR_PEAK * state.units[job.unit].is_battery
         weigh_job(state, job, _OFF_PEAK / 10, PENALTY, value, 0.0)
+        job.minds_peak = True
 
 
 @kernel

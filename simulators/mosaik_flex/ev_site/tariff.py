@@ -125,7 +125,8 @@ class Tariff(Parameters):
     prorate: bool = False
     """Scale both monthly charges by the share of the month that the run covers."""
     timezone: str | None = None
-    """The IANA zone of periods and months. By default the offset of the scenario's start."""
+    """The IANA zone of periods and months. By default that of the simulator or study, or else the
+    offset of the scenario's start."""
 
     def rates(self, steps: Steps, scenario_price: Floats | None = None) -> Rates:
         """Lay the tariff on those steps. `scenario_price` is per kWh, and NaN where unknown."""
@@ -186,7 +187,10 @@ class Tariff(Parameters):
             raise InputError(f"step_s: is {step_s}. Give the seconds of a step, such as 900.")
         if not (isinstance(start, datetime) and start.tzinfo):
             start = Clock.of(str(start), timezone=self.timezone).start.datetime
-        rates = self.rates(Steps(start, step_s, len(power)), price)
+        return self.bill_at(self.rates(Steps(start, step_s, len(power)), price), power, step_s)
+
+    def bill_at(self, rates: Rates, power: Floats, step_s: float) -> TariffBill:
+        """Like `bill`, with the `rates` of those steps."""
 
         def monthly(values: Floats) -> Floats:
             return np.asarray(np.bincount(rates.month, values) * step_s / 3600, np.float64)
