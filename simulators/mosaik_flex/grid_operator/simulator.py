@@ -106,7 +106,10 @@ class Simulator(BaseSimulator):
 
     def _make_operator(self, rules: OperatorParameters) -> CreateResult:
         self._rules, self._net, own = rules, rules.load(), self.clock.step_size
-        info = {"looks_ahead": rules.look_ahead_h > 0, "fingerprint": fingerprint(self._net)}
+        info: dict[str, Any] = {
+            "looks_ahead": rules.look_ahead_h > 0,
+            "fingerprint": fingerprint(self._net),
+        }
         self._circuit = Circuit(self._net)
         self._grid_clock = replace(self.clock, step_size=rules.grid_step_size or own)
         self._scales = [

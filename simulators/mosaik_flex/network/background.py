@@ -22,6 +22,7 @@ class Background:
         shapes: Shapes | None,
         load: Profile,
         generation: Profile,
+        *,
         stride: Fraction | int = 1,
     ) -> None:
         """`stride` is how many of the profiles' steps make one of the caller's."""
