@@ -108,7 +108,7 @@ def plan_with_hindsight(
     balances, powers = np.array(added).swapaxes(0, 1)
     units = [UnitModel(programme, state, unit, balances) for unit in state.units]
     shortfalls = np.array([x for unit in units for x in unit.shortfalls], np.int64)
-    fullest = _solve(programme, np.bincount(shortfalls, minlength=programme.width) * 1.0)
+    fullest = _solve(programme, np.bincount(shortfalls, minlength=programme.width).astype(float))
     missing_kwh = max(float(fullest[shortfalls].sum()), 0.0)
     programme.add(programme.constraints(0.0, missing_kwh + _SLACK_KWH), shortfalls, 1.0)
     solution = _solve(programme)
