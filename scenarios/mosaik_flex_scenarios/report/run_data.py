@@ -172,6 +172,8 @@ class RunData:
             for key, values in reduce(part):
                 self._values[key][done : done + len(part)] = values
             done += len(part)
+            # Or it would stay in memory beside the next.
+            del part
 
     def _reduce(self, part: Numbers) -> Reduced:
         for price in ("price[EUR/MWh]", "base_price[EUR/MWh]"):

@@ -1,5 +1,6 @@
 """Check a study, or run it with its variants."""
 
+import gc
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -113,6 +114,8 @@ def run_study(
         if report:
             from mosaik_flex_scenarios.report import write_report
 
+            # The simulators refer to each other, and would hold their memory through the report.
+            gc.collect()
             write_report(folder)
         plan.record(folder, done, finished=True)
         return files.read(folder, files.SUMMARY)
