@@ -77,8 +77,11 @@ def bands(
     mw, mwh = mw_per_kw[:, None], mw_per_kw[:, None] * model.step_s / 3600
     return Parts(
         np.arange(len(states)),
-        *(kw * mw for kw in (planned_kw, low_kw, high_kw)),
-        *(kw_steps * mwh for kw_steps in (least, most)),
+        planned_kw * mw,
+        low_kw * mw,
+        high_kw * mw,
+        least * mwh,
+        most * mwh,
         efficiency,
         np.zeros(len(states)),
         value_eur_per_mwh,

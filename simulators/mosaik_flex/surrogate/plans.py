@@ -11,7 +11,7 @@ from mosaik_flex.surrogate.kernels.costs import SAME_KW, TERMS, Costs
 from mosaik_flex.surrogate.kernels.generation import Task
 from mosaik_flex.surrogate.kernels.networks import Flags
 from mosaik_flex.surrogate.model import Surrogate
-from mosaik_flex.surrogate.outlook import Outlook
+from mosaik_flex.surrogate.outlook import Outlook, Tariff
 from mosaik_flex.surrogate.state_grid import CUT, StateGrid, fits_on_grid
 
 # A change is material beyond these shares: of the standard deviation of the plan's prices, of an
@@ -88,7 +88,8 @@ class Plans:
     ) -> None:
         """Plan from `lead` steps after this one, and from these states of all buildings."""
         outlook, horizon, mw_per_kw = self._outlook, self._horizon, self._mw_per_kw[rows]
-        buy, sell, slope, value, known = (each[rows] for each in outlook.tariff(lead, horizon))
+        tariff = Tariff._make(each[rows] for each in outlook.tariff(lead, horizon))
+        buy, sell, slope, value, known = tariff
         target_mw, targets = (each[rows] for each in outlook.target_mw(lead, horizon))
         terms = np.zeros((len(rows), horizon), TERMS)
         terms["linear"], terms["spread"] = sell, buy - sell

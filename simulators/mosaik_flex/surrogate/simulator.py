@@ -152,7 +152,7 @@ class Simulator(FlexibleSimulator):
                 batch.outlook.has_input(index),
             )
             for place, row in enumerate(rows.tolist()):
-                values = attribute and self.flexible.values_ahead(inputs, attribute, row)
+                values = self.flexible.values_ahead(inputs, attribute, row) if attribute else None
                 if values is not None:
                     element.check(values, f"{self.sid}.{self.flexible.eids[row]}: {element.name}")
                     live[place, index] = values
@@ -186,8 +186,9 @@ class Simulator(FlexibleSimulator):
             source = Description.parse(source.model_dump() | {"step_s": mappings.step_s}, "devices")
         key = source if isinstance(source, Description) else id(source)
         if key not in self._devices:
-            is_bundled = isinstance(key, Description)
-            self._devices[key] = described(key) if is_bundled else CheckedDevice(source)
+            self._devices[key] = (
+                described(key) if isinstance(key, Description) else CheckedDevice(source)
+            )
         devices = self._devices[key]
         if (has := _layout(devices)) != (needs := _layout(mappings)):
             raise InputError(

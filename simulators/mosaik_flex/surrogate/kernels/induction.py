@@ -214,7 +214,7 @@ def _best_among(
         action = np.uint64(each)
         below = min(max(np.int32(work.reached[action]), 0), CELLS + 1)
         target = np.uint64(layers[action] + below)
-        rise = (work.reached[action] - np.float32(below)) * slope[target]
+        rise = (work.reached[action] - np.float32(below)) * slope[target]  # type: ignore[arg-type]
         found = work.cost[action] + (after[target] + rise)
         if found < least:
             least, best = found, each

@@ -108,8 +108,9 @@ class _Fitter:
         layers = self.linear(steps)
         if kind == 0:
             return layers
+        low, high = self._ends
         starts = self._rng.choice(steps, (self._batches, _WINDOWS))
-        anywhere = self._standard(self._rng.uniform(*self._ends, (*starts.shape, len(self._mean))))
+        anywhere = self._standard(self._rng.uniform(low, high, (*starts.shape, len(low))))
         rates = np.geomspace(_FIRST_RATE, _LAST_RATE, self._batches)
         data = self._measured, self._member(steps), self._gain, np.arange(self._window)
         return Networks(*map(np.array, _descend(layers, data, kind == 2, starts, anywhere, rates)))

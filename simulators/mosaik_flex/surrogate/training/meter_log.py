@@ -77,7 +77,7 @@ def read_meter_log(
     edges = first + step_s * np.arange(count + 1)
     values = np.column_stack([_sampled(*each, edges) for each in series[: len(states)]])
     drivers = np.column_stack([_averaged(*each, edges) for each in series[len(states) :]])
-    whole = np.isfinite(values).all(axis=1)
+    whole = np.isfinite(values.sum(axis=1))
     usable = np.flatnonzero(whole[:-1] & whole[1:] & np.isfinite(drivers[:-1]).all(axis=1))
     if len(usable) < _FEWEST_STEPS:
         raise InputError(
@@ -115,7 +115,7 @@ def _times(path: Path, table: Table, name: str | None, zone: str, step_s: float 
             f"{path}: no column was found that gives each row its time. Name it with --time, or "
             "give --step-s for rows that follow each other without a gap."
         )
-    return np.arange(len(table)) * float(step_s)
+    return np.arange(len(table), dtype=np.float64) * step_s
 
 
 def _in_order(path: Path, name: str, times: Floats, values: Floats) -> tuple[Floats, Floats]:
