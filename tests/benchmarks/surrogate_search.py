@@ -4,13 +4,13 @@ python -m tests.benchmarks.surrogate_search RELEASE_PYTHON
 """
 
 import json
+import pkgutil
 import subprocess
 import sys
 import time
 
 import numpy as np
 
-from mosaik_flex.surrogate import batch
 from tests.surrogate.driving import Run
 
 BUILDINGS, STEPS = 100, 192
@@ -18,11 +18,10 @@ PRICES = 80 + 50 * np.sin(np.arange(STEPS) / 7) + np.random.default_rng(0).norma
 CASES = {"the same prices": 0.0, "each its own prices": 0.1}
 
 
-def measure():
-    """By case: the seconds spent on plans and on the whole run, and the saving."""
-    owner, name = (
-        (batch.Plans, "renew") if hasattr(batch, "Plans") else (batch.BuildingBatch, "_replan")
-    )
+def measure(path):
+    """By case: the seconds spent in that method and on the whole run, and the saving."""
+    place, _, name = path.rpartition(".")
+    owner = pkgutil.resolve_name(f"mosaik_flex.surrogate.{place}")
     plan, spent = getattr(owner, name), []
 
     def timed(*arguments):
@@ -48,7 +47,7 @@ def main(release):
     command = [release, "-m", "tests.benchmarks.surrogate_search", "--measure"]
     theirs = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     print("Target: a search 10 times as fast, and no loss of saving")
-    for case, ours in measure().items():
+    for case, ours in measure("plans:Plans.renew").items():
         search, whole, saving = np.divide(theirs[case], ours)
         print(
             f"{case}: search {search:.1f} and whole run {whole:.1f} times as fast, "
@@ -59,4 +58,7 @@ def main(release):
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    print(json.dumps(measure())) if sys.argv[1] == "--measure" else main(sys.argv[1])
+    if sys.argv[1] == "--measure":
+        print(json.dumps(measure("fleet:Fleet._replan")))
+    else:
+        main(sys.argv[1])
