@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from mosaik.async_scenario import Entity
 
 Position = tuple[float, float]
-_MOST_COLUMNS = 40
+_MOST_COLUMNS = 20
 
 BRANCH_ENDS = {
     "Line": ("from_bus", "to_bus"),
