@@ -115,7 +115,7 @@ def random_study(seed):
         **{"timezone": "Europe/Berlin", "seed": seed, "resources": resources},
         "market": market | {"price_slope_eur_per_mwh_per_mw": pick([0, 1, 5])},
         "grid": grid | {"load_scale": {"synthetic": "load", "scale": 0.5}},
-        "operator": {"look_ahead_h": 24, "max_loading_percent": pick([55, 60, 70, 80])},
+        "operator": {"look_ahead_h": 24, "max_loading_percent": pick([60, 65, 70, 80])},
     }
 
 

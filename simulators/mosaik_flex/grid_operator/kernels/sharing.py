@@ -76,16 +76,14 @@ def widen(
     for i in range(resources):
         rising[i], falling[i] = max(up[i], 0.0), max(down[i], 0.0)
     use = np.zeros(rows)
+    for row in range(rows):
+        for i in range(resources):
+            use[row] += max(weights[row, i] * rising[i], -weights[row, i] * falling[i])
     left = 1.0
     # Each turn fills a bottleneck, or is the last.
     for _ in range(rows + 1):
-        if left <= 0:
-            return
         full, share = -1, left
         for row in range(rows):
-            use[row] = 0.0
-            for i in range(resources):
-                use[row] += max(weights[row, i] * rising[i], -weights[row, i] * falling[i])
             lasts = max(room[row], 0.0) / use[row] if use[row] > 0 else math.inf
             if lasts < share:
                 full, share = row, lasts
@@ -95,10 +93,15 @@ def widen(
         for i in range(resources):
             limit[i] += share * rising[i]
             floor[i] -= share * falling[i]
-            if full >= 0 and weights[full, i] > 0:
-                rising[i] = 0.0
-            if full >= 0 and weights[full, i] < 0:
-                falling[i] = 0.0
+        if full < 0:
+            return
+        for i in range(resources):
+            sign, way = (1.0, rising) if weights[full, i] > 0 else (-1.0, falling)
+            if weights[full, i] != 0 and way[i] > 0:
+                for row in range(rows):
+                    use[row] -= max(sign * weights[row, i], 0.0) * way[i]
+                way[i] = 0.0
+        use[full] = 0.0
 
 
 @kernel
