@@ -9,6 +9,7 @@ from mosaik_flex import InputError
 from mosaik_flex_scenarios import read_results, run_study
 from tests.grid.neighbourhoods import DUTIES, feeders, random_study, village
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*the run covers")
 REACTIVE, FREE = {"operator.look_ahead_h": 0}, {"operator.enabled": False}
 
 
