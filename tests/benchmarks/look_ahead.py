@@ -27,14 +27,14 @@ def run(study, changes, folder=None):
 
 def broken(summary):
     lost = summary["resources"]["heaters"]["plugin"]["loss_avoided_eur"] < -1e-6
-    found = {duty for duty in DUTIES if summary["key_figures"][duty] > 1e-9}
+    found = {duty for duty in DUTIES if summary["key_figures"].get(duty, 0) > 1e-9}
     return found | {"dlc_loss"} if lost else found
 
 
 def inflexible_overload_h(study, results):
     """With every resource at its baseline. Any plan must then relieve the grid to keep a limit."""
     idle = {"plugin": "load_shift", "power_mw": 1, "max_shift_time_h": 1, "trades": False}
-    idle |= {"energy_limit_up_mwh": 1, "energy_limit_down_mwh": 1, "schedule_mw": 0}
+    idle |= {"energy_limit_up_mwh": 1, "energy_limit_down_mwh": 1, "dispatch_mw": 0}
     resources = {
         name: idle
         | {"bus": study["resources"][name]["bus"]}
@@ -53,7 +53,7 @@ def duties(folder, first=0, count=50):
         runs.append((reactive, ahead))
         if broken(ahead):
             hours = inflexible_overload_h(study, read_results(out))
-            sizes = {duty: round(ahead["key_figures"][duty], 4) for duty in DUTIES}
+            sizes = {duty: round(ahead["key_figures"].get(duty, 0), 4) for duty in DUTIES}
             print(f"seed {seed}: {sorted(broken(ahead))} {sizes}, ", end="")
             print(f"reactive {sorted(broken(reactive))}; baselines alone overload for {hours} h")
     print("Studies that break it: reactive, ahead, only ahead")

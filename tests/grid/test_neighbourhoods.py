@@ -52,7 +52,7 @@ def test_it_looks_ahead_alike_across_processes(street, tmp_path):
 
 
 def test_batteries_keep_room_for_the_sun_at_noon(tmp_path):
-    homes = {"start": "2025-06-16T00:00+02:00", "cars": False, "battery_kwh": 8, "pv_kw": 6.5}
+    homes = {"start": "2025-06-16T00:00+02:00", "cars": False, "battery_kwh": 10, "pv_kw": 7.5}
     study = village(tmp_path, feeders(1), seed=2, days=1, **homes)
     # A dear noon and a cheap night: left alone, the batteries are full when the sun rises.
     study["market"] = {"price_eur_per_mwh": np.tile(np.repeat([20, 60, 90], 32), 3).tolist()}
@@ -64,8 +64,8 @@ def test_batteries_keep_room_for_the_sun_at_noon(tmp_path):
 def test_duties_outrank_trading(tmp_path, seed):
     ahead = run(random_study(seed), tmp_path / "ahead")
     reactive = run(random_study(seed), tmp_path / "reactive", REACTIVE)
-    assert any(reactive[duty] > 0 for duty in DUTIES)
-    assert [ahead[duty] for duty in DUTIES] == [0] * len(DUTIES)
+    assert any(reactive.get(duty, 0) > 0 for duty in DUTIES)
+    assert [ahead.get(duty, 0) for duty in DUTIES] == [0] * len(DUTIES)
     assert ahead["imbalance_mwh"] < 0.1 * reactive["imbalance_mwh"]
 
 

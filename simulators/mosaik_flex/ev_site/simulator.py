@@ -108,6 +108,7 @@ class Simulator(FlexibleSimulator):
             self.register("Connector", name=name, rating_mw=connector.max_power / KW_PER_MW)
             for name, connector in connectors.items()
         ]
+        site.place = f"{self.sid}.{entity['eid']}: "
         self._sites.append(site)
         # A year's scenario as a dict is large, and only the terms of the bill are needed again.
         self._params.append(params.model_copy(update={"scenario": None}))
@@ -188,9 +189,9 @@ class Simulator(FlexibleSimulator):
         return Delivery(*(by_site[key] / KW_PER_MW for key in keys))
 
     def finalize(self) -> None:
-        for eid, site in zip(self.flexible.eids, self._sites, strict=True):
+        for site in self._sites:
             if site.step > 0:
-                site.warn_of_missing_signals(f"{self.sid}.{eid}: ")
+                site.warn_of_missing_signals()
 
     def summary(self) -> dict[str, dict[str, Any]]:
         figures: dict[str, dict[str, Any]] = {}

@@ -52,6 +52,8 @@ class Site:
         zone = clock.timezone if clock else None
         self.tariff = tariff = None if tariff is None else load_tariff(tariff, zone)
         self.state = assemble(self.scenario, name, checked, tariff, is_coupled=clock is not None)
+        self.place = ""
+        """In mosaik, what messages begin with."""
         self.step = -1
         """The next step to deliver. -1 until the first is prepared."""
         self._spans = spans_of([self.state])
@@ -81,7 +83,7 @@ class Site:
     def consult(self) -> None:
         """Have the user's own strategy, if there is one, request power for the next step."""
         if self.own_strategy and self.step < self.scenario.steps.count:
-            consult(self.own_strategy, self.scenario, self.state, self.step)
+            consult(self.own_strategy, self.scenario, self.state, self.step, self.place)
             find_bands(self.state, self.step)
 
     def most_flexible_kw(self) -> float:
@@ -118,15 +120,15 @@ class Site:
             tariff_bills=self._tariff_bills(timesteps),
         )
 
-    def warn_of_missing_signals(self, place: str = "") -> None:
+    def warn_of_missing_signals(self) -> None:
         """Inputs may bring a signal, so in mosaik only the end of a run tells."""
         state, names = self.state, np.array([*self.scenario.components.grid_connectors])
         for method, (strategy, signal, cure) in _SIGNALS.items():
             lacks = (state.connectors["method"] == method) & ~state.connectors["is_individual"]
             for name in names[lacks & ~has_signal(state.timeline, signal)].tolist():
                 warnings.warn(
-                    f"{place}connector {name!r} has no {signal}, so {strategy} only spreads the "
-                    f"charging evenly. {cure}",
+                    f"{self.place}connector {name!r} has no {signal}, so {strategy} only spreads "
+                    f"the charging evenly. {cure}",
                     stacklevel=3,
                 )
 

@@ -106,7 +106,7 @@ def find_strategy(strategy: str | Strategy) -> Strategy | None:
     return names[name]
 
 
-def consult(strategy: Strategy, scenario: Scenario, state: State, step: int) -> None:
+def consult(strategy: Strategy, scenario: Scenario, state: State, step: int, place: str) -> None:
     """Show a strategy the step, and note what it asks for."""
     steps, connectors = scenario.steps, list(scenario.components.grid_connectors)
     situation = Situation(steps.at(step * steps.step_s), steps.step_h, {}, [], [])
@@ -127,7 +127,7 @@ def consult(strategy: Strategy, scenario: Scenario, state: State, step: int) -> 
             (situation.batteries if is_battery else situation.vehicles).append(view)
 
     requests = strategy(situation)
-    where = f"strategy at {steps.label(step)}"
+    where = f"{place}strategy at {steps.label(step)}"
     if not isinstance(requests, Mapping):
         raise InputError(f"{where}: returned {requests!r:.60}. Return a dict of kW by id.")
     for name, kw in requests.items():
