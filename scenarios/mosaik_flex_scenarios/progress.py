@@ -3,7 +3,7 @@
 import logging
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
@@ -15,15 +15,46 @@ with warnings.catch_warnings(action="ignore", category=TqdmWarning):
     from tqdm.contrib.logging import logging_redirect_tqdm
 
 
+_COUNT_ONLY = "{l_bar}{bar}| {n_fmt}/{total_fmt} {unit}s [{elapsed}]"
+_WARM_UP_STEPS = 2
+
+
 @contextmanager
 def progress_bar(
-    total: int, unit: str, shown: bool, label: str | None = None, done: int = 0
+    total: int,
+    unit: str,
+    shown: bool,
+    label: str | None = None,
+    done: int = 0,
+    estimate: bool = True,
 ) -> Iterator[Any]:
     # A log file gets a line now and then, not ten a second.
-    interval_s = 0.1 if sys.stderr.isatty() or "ipykernel" in sys.modules else 5
+    interval_s = 0.1 if sys.stderr.isatty() else 5
     notices = logging_redirect_tqdm([logging.getLogger("mosaik_flex")]) if shown else nullcontext()
-    bar = tqdm(
-        desc=label, total=total, initial=done, unit=unit, disable=not shown, mininterval=interval_s
-    )
+    look = {"desc": label, "unit": unit, "bar_format": None if estimate else _COUNT_ONLY}
+    bar = tqdm(total=total, initial=done, disable=not shown, mininterval=interval_s, **look)
     with notices, bar:
         yield bar
+
+
+@contextmanager
+def step_bar(total: int, shown: bool, label: str | None) -> Iterator[Callable[[int], None]]:
+    """Gives a function that takes the steps done. Their rate leaves out loading and compiling."""
+    from numba.core import event
+
+    with progress_bar(total, "step", shown, label) as bar:
+
+        def reached(done: int) -> None:
+            if bar.n < _WARM_UP_STEPS:
+                bar.unpause()
+            bar.update(done - bar.n)
+
+        class Pause(event.Listener):
+            def on_start(self, started: event.Event) -> None:
+                pass
+
+            def on_end(self, ended: event.Event) -> None:
+                bar.unpause()
+
+        with event.install_listener("numba:compile", Pause()):
+            yield reached

@@ -17,12 +17,13 @@ from mosaik_flex.coupling import last_imbalances
 from mosaik_flex.recorder.parameters import PART_STEPS
 from mosaik_flex.recorder.reading import Results
 from mosaik_flex_scenarios.errors import Problems, RunError
-from mosaik_flex_scenarios.progress import progress_bar
+from mosaik_flex_scenarios.progress import step_bar
 from mosaik_flex_scenarios.runs import folder as files
 from mosaik_flex_scenarios.runs import replacing
 from mosaik_flex_scenarios.runs.building import Built, build
 from mosaik_flex_scenarios.runs.figures import summarise
 from mosaik_flex_scenarios.runs.plan import Plan
+from mosaik_flex_scenarios.runs.precompiling import precompile
 from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Table
 
@@ -105,6 +106,7 @@ def run_study(
     with _as_run_error(), locked(folder):
         plan = _plan(source)
         target = replacing.destination(folder, plan.id, plan.variants, overwrite)
+        precompile(source, partial(check_all, source, first_step=False), progress)
         if plan.variants:
             # An error in the last variant should not show only after the others have run.
             check_all(source, first_step=False)
@@ -180,6 +182,8 @@ def check_all(source: StudyFile, first_step: bool = True) -> list[str]:
                 _take_first_step(built)
             return [population.describe() for population in built.populations]
 
+    if first_step and "grid" in source.table:
+        precompile(source, partial(check_all, source, first_step=False), progress=False)
     base = placed(source)
     lines = [line for own in base for line in own]
     problems = Problems()
@@ -197,7 +201,7 @@ def check_all(source: StudyFile, first_step: bool = True) -> list[str]:
 def _take_first_step(built: Built) -> None:
     problems = Problems()
     with problems.at():
-        built.stage.take_first_step()
+        built.stage.take_first_steps(1)
     if problems.lines:
         raise problems.error(built.source.name)
 
@@ -223,9 +227,9 @@ def record(built: Built, folder: Path, progress: bool) -> None:
     for group in built.external.values():
         group.connect_to(recorder, stage.world)
     label = built.study.label if built.study.label != "base" else None
-    with progress_bar(stage.steps, "step", progress, label) as bar:
+    with step_bar(stage.steps, progress, label) as reached:
         looped = 0 < len(built.memberships) == len(built.resources) and not built.external
-        stage.run(simulator, lambda done: bar.update(done - bar.n), looped=looped)
+        stage.run(simulator, reached, looped=looped)
 
 
 def part_steps(columns: int, steps: int) -> int:

@@ -110,8 +110,8 @@ class Stage:
         follower.cancel()
         reached(self.steps)
 
-    def take_first_step(self) -> None:
-        self.world.run(self.clock.step_size, print_progress=False, shutdown=False)
+    def take_first_steps(self, count: int) -> None:
+        self.world.run(count * self.clock.step_size, print_progress=False, shutdown=False)
 
     def __enter__(self) -> Self:
         return self

@@ -1,7 +1,6 @@
 """Run parcels on a Dask cluster, with only a few under way at a time."""
 
 import logging
-import os
 import queue
 import signal
 import threading
@@ -69,12 +68,6 @@ def _local_cluster(workers: int) -> Any:
     finally:
         if handler is not None:
             signal.signal(signal.SIGINT, handler)
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def run_all(

@@ -15,6 +15,7 @@ from mosaik_flex.base.storage import WriteError
 from mosaik_flex_scenarios.external.trust import UntrustedError
 from mosaik_flex_scenarios.progress import progress_bar
 from mosaik_flex_scenarios.report import write_report
+from mosaik_flex_scenarios.runs.precompiling import usable_cores
 from mosaik_flex_scenarios.study.inputs import digest
 from mosaik_flex_scenarios.study.loading import StudyFile, StudyLike, load_study
 from mosaik_flex_scenarios.study.schema import Study
@@ -96,7 +97,7 @@ def sweep(
         try:
             with progress_bar(total, "run", progress, done=total - len(todo)) as bar:
                 if len(todo):
-                    local = min(workers or cluster.usable_cores(), len(todo))
+                    local = min(workers or usable_cores(), len(todo))
                     with cluster.connect(scheduler, local) as client:
                         outcomes = cluster.run_all(client, todo, packer.inputs.contents)
                         _collect(outcomes, folder, bar)

@@ -2,6 +2,7 @@
 
 import functools
 import sys
+from contextlib import suppress
 
 
 @functools.cache
@@ -14,4 +15,6 @@ def cache_pandapower() -> None:
         if name.startswith("pandapower."):
             for value in vars(module).values():
                 if isinstance(value, Dispatcher) and value.py_func.__module__ == name:
-                    value.enable_caching()
+                    # There may be no folder to keep them in.
+                    with suppress(RuntimeError):
+                        value.enable_caching()
