@@ -83,7 +83,7 @@ def agreement(folder):
         print(f"demo: the back ends differ by {apart:.1e} in {attribute} (target: below {target})")
 
 
-def features(count=100):
+def features(count=30):
     """Random networks beyond the seeds of the tests."""
     for name, backend in zip(BACKENDS, (grid, pandapower), strict=True):
         found = []

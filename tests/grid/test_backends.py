@@ -156,6 +156,18 @@ def test_a_load_that_depends_on_the_voltage(rig, backend):
     assert load == pytest.approx([4 * (0.6 + 0.4 * voltage[0] ** 2)])
 
 
+@both
+def test_a_load_without_supply_does_not_spoil_the_power_of_later_buses(rig, backend):
+    net = lines((0, 1, 9), (0, 2, 9))
+    net.line.loc[0, "in_service"] = False
+    pp.create_loads(net, [1, 2], 2.0, const_z_p_percent=100.0)
+    pp.create_shunt(net, 2, 0.0, p_mw=1.0)
+    rig.build(backend, net=net)
+    voltage, power = rig.series("Bus-2", "Vm[pu]"), rig.series("Bus-2", "P[MW]")
+    rig.run(1)
+    assert power == pytest.approx([3 * voltage[0] ** 2])
+
+
 def test_a_script_swaps_mosaik_pandapower_for_ours(monkeypatch):
     monkeypatch.setattr(pp, "NUMBA_INSTALLED", False)
     rng = np.random.default_rng(1)

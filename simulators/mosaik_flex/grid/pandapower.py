@@ -6,6 +6,7 @@ from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.grid import entities
 from mosaik_flex.grid.simulator import GridSimulator, Solver
+from mosaik_flex.network.case import Case
 from mosaik_flex.network.elements import Net
 
 __all__ = ["Simulator"]
@@ -43,7 +44,13 @@ class _Solver:
         self._inner.setup_done()
         # pandapower averages the voltage dependence over a bus's loads, so the one added for the
         # inputs would weaken it. They enter through the added static generators.
-        net.load.loc[self._inner.bus_auto_elements["load"], "in_service"] = False
+        net.load = net.load.drop(self._inner.bus_auto_elements["load"])
+        if net.load.filter(regex="^const_").any(axis=None):
+            # The NaN voltage of a load without supply would spoil the powers of all later buses.
+            live = net.bus.index[Case(net).node >= 0]
+            dead = ~net.load.bus.isin(live)
+            net.load["bus"] = net.load.bus.mask(dead, live[0])
+            net.load["in_service"] &= ~dead
 
     def solve(self, background: Floats, demand: Floats) -> bool:
         from pandapower import LoadflowNotConverged

@@ -8,6 +8,7 @@ from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.network.case import Case
 
 _POWER = ["p_mw", "q_mvar"]
+_FIXED = {"shunt": 1, "ward": 1, "motor": 1, "asymmetric_load": 1, "asymmetric_sgen": -1}
 
 
 class Powers:
@@ -17,8 +18,7 @@ class Powers:
         self._case, self._parts, net = case, parts, case.net
         self._live = case.node >= 0
         self._rows = {
-            name: net.bus.index.get_indexer(net[name].bus)
-            for name in (*parts, "ext_grid", "shunt", "ward")
+            name: net.bus.index.get_indexer(net[name].bus) for name in (*parts, "ext_grid", *_FIXED)
         }
         self._bus = np.concatenate([self._rows[name] for name in parts])
         self._factor = np.concatenate(
@@ -36,13 +36,13 @@ class Powers:
             columns = [f"const_{law}_p_percent", f"const_{law}_q_percent"]
             self._shares[row, :, parts["load"]] = _values(net.load, columns) / 100
 
-        # The flat start's results hold all other elements, whichever kinds pandapower has.
+        # The flat start's results give the elements that do not vary in time.
+        fixed = {name: self._at_buses(name, _values(net[f"res_{name}"], _POWER)) for name in _FIXED}
         squared = case.bus[case.node, VM] ** 2
-        self._impedances = self._at_buses("shunt", _values(net.res_shunt, _POWER)) / squared
         wards = _values(net.ward, ["pz_mw", "qz_mvar"]) * self._active("ward")
-        self._impedances += self._at_buses("ward", wards)
-        supplied = self._at_buses("ext_grid", _values(net.res_ext_grid, _POWER))
-        self._fixed = _values(net.res_bus, _POWER) + supplied - self._impedances * squared
+        self._impedances = fixed["shunt"] / squared + self._at_buses("ward", wards)
+        self._fixed = sum(sign * fixed[name] for name, sign in _FIXED.items())
+        self._fixed -= self._impedances * squared
 
         self._slack = case.node[self._rows["ext_grid"]]
         active = self._active("ext_grid").astype(float)
