@@ -62,6 +62,8 @@ class _Callee(registry.CPUDispatcher):
 class Kernel(registry.CPUDispatcher):
     """A kernel as Python sees it."""
 
+    _cache: Any
+
     @classmethod
     def of(cls, function: Callable[..., Any], options: dict[str, Any]) -> Self:
         fixed = {"nopython": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": False}
