@@ -32,13 +32,13 @@ def broken(summary):
 
 
 def inflexible_overload_h(study, results):
-    """With every resource at its baseline. Any plan must then relieve the grid to keep a limit."""
+    """With every resource at its baseline, and without the depot's PV."""
     idle = {"plugin": "load_shift", "power_mw": 1, "max_shift_time_h": 1, "trades": False}
     idle |= {"energy_limit_up_mwh": 1, "energy_limit_down_mwh": 1, "dispatch_mw": 0}
     resources = {
         name: idle
         | {"bus": study["resources"][name]["bus"]}
-        | {"baseline_mw": results[f"{entity}.baseline[MW]"].tolist()}
+        | {"baseline_mw": results[f"{entity}.baseline[MW]"].clip(lower=0).tolist()}
         for name, entity in ENTITIES.items()
     }
     return run(study | {"resources": resources}, OPERATORS["none"])["key_figures"]["overload_h"]

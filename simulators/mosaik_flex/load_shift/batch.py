@@ -57,7 +57,7 @@ class Batch:
             block = np.full((2, count, known + 2), np.inf) * [[[1]], [[-1]]]
             block[:, :, 0] = known + 1
             places = len(series) + (known + 2) * np.arange(2 * count).reshape(2, count)
-            specs["limit"], specs["floor"], specs["has_envelope"] = *places, True
+            specs["limit"], specs["floor"], specs["has_envelope"] = places[0], places[1], True
             series = np.append(series, block)
             self.arrays = self.arrays._replace(series=series)
         bounds = series[specs["limit"][0] :].reshape(2, count, -1)[:, :, 1:-1]

@@ -182,7 +182,8 @@ def _durations(table: EventTable, column: str, settings: Sessions) -> Cells:
         return durations
     header = set(words(table.name(column)))
     named = (unit for unit, names in _DURATION_WORDS.items() if header & set(names.split()))
-    if not (unit := settings.duration_unit or next(named, "")):
+    inferred: str = next(named, "")
+    if not (unit := settings.duration_unit or inferred):
         raise InputError(
             f"{settings.file}: the durations in {column!r} have no unit. "
             "Set duration_unit to 'h', 'min' or 's', or set end_column."
