@@ -6,12 +6,12 @@ from dataclasses import replace
 from types import TracebackType
 from typing import Any, Self
 
-import mosaik
 from mosaik.scenario import ModelFactory
 from mosaik.starters import PythonStarter, Starter
 
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
+from mosaik_flex_scenarios.runs.bundling import BundlingWorld
 from mosaik_flex_scenarios.runs.hosting import START_TIMEOUT_S, AddressStarter, ProcessStarter
 from mosaik_flex_scenarios.runs.loop import GuestLoop
 from mosaik_flex_scenarios.study.schema import Simulators, Study
@@ -30,7 +30,7 @@ class Stage:
         self._by_role: dict[str, dict[int, ModelFactory]] = {}
         self._hosts = hosts
         self._processes: list[ProcessStarter] = []
-        self.world = mosaik.World(
+        self.world = BundlingWorld(
             mosaik_config={"start_timeout": START_TIMEOUT_S},
             skip_greetings=True,
             configure_logging=False,
@@ -71,7 +71,16 @@ class Stage:
             starter = ProcessStarter(words, f"Try: python -m {module} --help")
         else:
             starter = PythonStarter.from_module_class_name(module, "Simulator")
-        return self.start_with(starter, sid, settings)
+        if not self._can_bundle(role, module):
+            return self.start_with(starter, sid, settings)
+        self.world.bundled[sid] = self.start_with(starter, sid, settings | {"bundles": True})
+        return self.world.bundled[sid]
+
+    def _can_bundle(self, role: str, module: str) -> bool:
+        # Another package may keep its inputs, and at an address an older release may listen.
+        is_own = module.startswith("mosaik_flex.") and not isinstance(self._hosts.host(role), dict)
+        # Means between different steps read single outputs from mosaik's cache.
+        return is_own and len(self.step_sizes) == 1
 
     def start_with(self, starter: Starter, sid: str, settings: dict[str, Any]) -> ModelFactory:
         """Start any simulator, with just these settings."""
@@ -99,6 +108,7 @@ class Stage:
                 await progress.has_reached(step * self.clock.step_size)
                 reached(step)
 
+        self.world.connect_bundles()
         self.world.compile(use_cache=True)
         follower = self.world.loop.create_task(follow())
         # Lazy stepping keeps simulators from running ahead and piling up outputs, at a seventh

@@ -153,6 +153,8 @@ class FlexibleSimulator(BaseSimulator):
         return meta
 
     def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
+        if model not in self.entities:
+            return super().create(num, model, **model_params)
         connection = FlexibleParameters.take(model_params, model)
         ratio = reactive_ratio(connection.power_factor)
         envelope = [

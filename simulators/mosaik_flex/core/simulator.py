@@ -17,6 +17,7 @@ from mosaik_flex.base.inputs import InputFiles
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
+from mosaik_flex.core.bundles import BUNDLE, Bundles
 from mosaik_flex.core.clocks import default_step_size, warn_of_other_date
 from mosaik_flex.core.links import link_plain_connections
 from mosaik_flex.core.live import LiveInputs
@@ -151,6 +152,7 @@ class BaseSimulator(mosaik_api_v3.Simulator):
         )
         self.entities: dict[str, Entities] = {}
         self._places: dict[str, tuple[dict[str, list[Any]], int]] = {}
+        self._bundles = Bundles(self._places)
         self._profiles: list[Profile] = []
         self._begun = False
         self._input_files = InputFiles()
@@ -207,6 +209,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
 
     def init(self, sid: str, time_resolution: float = 1.0, **settings: Any) -> Meta:
         self.sid = sid
+        if settings.pop("bundles", False):
+            self.meta["models"][BUNDLE.name] = BUNDLE.describe()
         given = ClockParameters.take(settings, sid)
         step_size = given.step_size
         if step_size is None:
@@ -222,6 +226,8 @@ class BaseSimulator(mosaik_api_v3.Simulator):
     # Positional, because an entity may have a parameter that is called `model` too.
     def create(self, num: int, model: str, /, **model_params: Any) -> list[CreateResult]:  # type: ignore[override]
         if model not in self.entities:
+            if model == BUNDLE.name:
+                return [self._bundles.add(**model_params)]
             raise InputError(f"{self.sid} has no model {model!r}. {suggest(model, self.entities)}")
         if len(self._places) + num > MAX_ENTITIES:
             raise InputError(
@@ -246,12 +252,15 @@ class BaseSimulator(mosaik_api_v3.Simulator):
             self.begin()
             self._begun = True
         step = time // self.clock.step_size
-        self.advance(step, self._live.complete(step, inputs))
+        self.advance(step, self._live.complete(step, self._bundles.unpack(inputs)))
         return time + self.clock.step_size
 
     def get_data(self, outputs: OutputRequest) -> OutputData:
         data: OutputData = {}
         for eid, names in outputs.items():
+            if eid in self._bundles.sent:
+                data[eid] = self._bundles.pack(eid)
+                continue
             columns, index = self._places[eid]
             try:
                 data[eid] = {name: columns[name][index] for name in names}
