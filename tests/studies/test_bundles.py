@@ -3,7 +3,9 @@
 import pandas as pd
 import pytest
 
+from mosaik_flex import InputError, market
 from mosaik_flex.core.bundles import Bundles
+from mosaik_flex.market.simulator import METERED
 from mosaik_flex_scenarios import read_results, run_study
 from mosaik_flex_scenarios.runs.building import build
 from mosaik_flex_scenarios.runs.stage import Stage
@@ -61,3 +63,22 @@ def test_a_single_connection_joins_a_bundled_one_only_while_it_delivers():
     assert bundles.unpack(both) == {"Bus-1": {"P": {"a.A-0": 1, "b.B-0": 5}, "Q": {"a.A-0": 2}}}
     alone = {eid: {"values": {"a.Bundle-0": [3, None]}}}
     assert bundles.unpack(alone) == {"Bus-1": {"P": {"a.A-0": 3}, "Q": {"a.A-0": None}}}
+
+
+def test_an_input_is_gathered_from_bundles_and_single_connections_alike():
+    simulator = market.Simulator()
+    simulator.init("market", price_eur_per_mwh=50, bundles=True)
+    simulator.create(3, "Participant")
+    ports = [("Participant-2", "P[MW]", "a.A-0"), ("Participant-0", "P[MW]", "a.A-1")]
+    (bundle,) = simulator.create(1, "Bundle", receives=ports)
+
+    def metered(single):
+        bundled = {bundle["eid"]: {"values": {"a.Bundle-0": [1.0, 2.0]}}}
+        inputs = simulator._live.complete(0, simulator._bundles.unpack(bundled | single))
+        return simulator.entities["Participant"].numbers(inputs, METERED, 9.0).tolist()
+
+    assert metered({}) == [2, 9, 1]
+    assert metered({"Participant-2": {"P[MW]": {"a.A-0": 1.0}}}) == [2, 9, 1]
+    assert metered({"Participant-1": {"P[MW]": {"b.B-0": 5.0}}}) == [2, 5, 1]
+    with pytest.raises(InputError, match="several sources"):
+        metered({"Participant-2": {"P[MW]": {"b.B-0": 5.0}}})

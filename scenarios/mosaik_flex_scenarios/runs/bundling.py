@@ -40,20 +40,19 @@ class BundlingWorld(mosaik.World):
                 for output, name in pairs
             )
         )
-        if is_plain and (waiting := self._waiting.get((src.sid, dest.sid, shifted))) is not None:
-            waiting += [_Connection(src, out, dest, name, initial.get(out)) for out, name in pairs]
-            self.entity_graph.add_edge(src.full_id, dest.full_id)
-            return
+        key = src.sid, dest.sid, shifted
         # The first of each bundle goes to mosaik too, which then finds loops and names their ends.
-        super().connect(src, dest, *attr_pairs, **options)
+        if not is_plain or key not in self._waiting:
+            super().connect(src, dest, *attr_pairs, **options)
         if is_plain:
-            self._waiting[src.sid, dest.sid, shifted] = []
+            self.entity_graph.add_edge(src.full_id, dest.full_id)
+            for output, name in pairs:
+                connection = _Connection(src, output, dest, name, initial.get(output))
+                self._waiting.setdefault(key, []).append(connection)
 
     def connect_bundles(self) -> None:
         """Make the connections that were held back."""
         for (sender, receiver, shifted), waiting in self._waiting.items():
-            if not waiting:
-                continue
             waiting.sort(key=lambda each: (each.source.type, each.output))
             sends = [(each.source.eid, each.output) for each in waiting]
             receives = [(each.target.eid, each.input, each.source.full_id) for each in waiting]

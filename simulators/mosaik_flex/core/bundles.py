@@ -15,6 +15,8 @@ from mosaik_flex.core.attributes import Attribute, Model
 
 VALUES = Attribute("values", "both", "", "One value for each connection")
 BUNDLE = Model("Bundle", ("sends", "receives"), (VALUES,))
+NOWHERE = -1
+"""The position of a value that no bundle brings."""
 Places = Mapping[str, tuple[Mapping[str, list[Any]], int]]
 """By entity id: the outputs of its model, and its index in each."""
 
@@ -27,6 +29,11 @@ class Bundles:
         self.sent: dict[str, list[tuple[Mapping[str, list[Any]], str, list[int]]]] = {}
         self._received: dict[str, tuple[list[dict[str, Any]], list[str]]] = {}
         self._inputs: InputData = {}
+        self.positions: InputData = {}
+        """Shaped like the inputs, with each value's position for `pick` in its place."""
+        self._values: list[Any] = []
+        self._unpacked: InputData | None = None
+        self._mixed: set[str] = set()
 
     def add(
         self, sends: Sequence[Sequence[str]] = (), receives: Sequence[Sequence[str]] = ()
@@ -40,6 +47,9 @@ class Bundles:
                 self.sent[eid].append((own[0][0], name, [index for _, index in own]))
         else:
             slots = [self._inputs.setdefault(e, {}).setdefault(name, {}) for e, name, _ in receives]
+            first = sum(len(sources) for _, sources in self._received.values())
+            for position, (target, name, source) in enumerate(receives, first):
+                self.positions.setdefault(target, {}).setdefault(name, {})[source] = position
             self._received[eid] = slots, [source for _, _, source in receives]
         return {"eid": eid, "type": BUNDLE.name}
 
@@ -55,15 +65,32 @@ class Bundles:
         """A step's inputs with each bundle taken apart. The next step reuses the dicts."""
         if not self._received:
             return inputs
-        unpacked = dict(self._inputs)
-        for eid, attributes in inputs.items():
-            if eid in self._received:
-                (values,) = attributes[VALUES.name].values()
-                for slot, source, value in zip(*self._received[eid], values, strict=True):
-                    slot[source] = value
+        self._unpacked = unpacked = dict(self._inputs)
+        self._values, self._mixed = [], set()
+        for eid, ends in self._received.items():
+            (values,) = inputs[eid][VALUES.name].values()
+            self._values += values
+            for slot, source, value in zip(*ends, values, strict=True):
+                slot[source] = value
+        self._values.append(None)
         for eid, attributes in inputs.items():
             if eid not in self._received:
                 own = unpacked.get(eid, {})
-                both = {name: own.get(name, {}) | sources for name, sources in attributes.items()}
+                both = {
+                    name: own.get(name, {}) | sources
+                    for name, sources in attributes.items()
+                    if not sources.items() <= own.get(name, {}).items()
+                }
                 unpacked[eid] = own | both
+                self._mixed.update(both)
         return unpacked
+
+    def carry(self, inputs: InputData, name: str | None = None) -> bool:
+        """Whether bundles brought all that these inputs hold, or all of one attribute."""
+        return inputs is self._unpacked and not (name in self._mixed if name else self._mixed)
+
+    def pick(self, positions: list[int], absent: Any = None) -> list[Any]:
+        """This step's values at those positions, much faster than a walk through the inputs."""
+        values = self._values
+        values[NOWHERE] = absent
+        return [values[position] for position in positions]

@@ -17,7 +17,7 @@ from mosaik_flex.base.inputs import InputFiles
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.bundles import BUNDLE, Bundles
+from mosaik_flex.core.bundles import BUNDLE, NOWHERE, Bundles
 from mosaik_flex.core.clocks import default_step_size, warn_of_other_date
 from mosaik_flex.core.links import link_plain_connections
 from mosaik_flex.core.live import LiveInputs
@@ -62,8 +62,10 @@ class Entities:
     model: Model
     sid: str
     live: LiveInputs
+    bundles: Bundles
     eids: list[str] = field(default_factory=list)
     outputs: _Outputs = field(default_factory=_Outputs)
+    _positions: dict[str, list[int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.eids)
@@ -83,6 +85,8 @@ class Entities:
         values: list[Any] = [absent] * len(self.eids)
         if self.live.lacks(inputs, name):
             return values
+        if self.bundles.carry(inputs, name) and (positions := self._positions_of(name)):
+            return self.bundles.pick(positions, absent)
         with suppress(KeyError, ValueError):  # Quicker, where each has just one source.
             return [value for eid in self.eids for (value,) in [inputs[eid][name].values()]]
         for index, eid in enumerate(self.eids):
@@ -100,13 +104,15 @@ class Entities:
             return np.full(len(self.eids), float(default))
         values = self.gather(inputs, attribute)
         try:
-            return np.array([default if v is None or v != v else float(v) for v in values])
+            numbers = np.fromiter(values, np.float64, len(values))
         except (TypeError, ValueError):
             index = next(i for i, v in enumerate(values) if not isinstance(v, int | float | None))
             raise InputError(
                 f"{self.sid}.{self.eids[index]}: {attribute.name} received {values[index]!r:.60}. "
                 "Connect it to a number."
             ) from None
+        numbers[np.isnan(numbers)] = default
+        return numbers
 
     def values_ahead(self, inputs: InputData, attribute: Attribute, index: int) -> Floats | None:
         """One entity's live input as values from this step on, or None if nothing came.
@@ -119,6 +125,14 @@ class Entities:
             self._combine(eid, attribute, sources)
         place = f"{self.sid}.{eid}: {attribute.name}"
         return self.live.values((eid, attribute.name), sources, place)
+
+    def _positions_of(self, name: str) -> list[int]:
+        """Where bundles bring that input of each entity. Empty if one has several sources."""
+        if name not in self._positions:
+            found = [self.bundles.positions.get(eid, {}).get(name, {}) for eid in self.eids]
+            firsts = [next(iter(sources.values()), NOWHERE) for sources in found]
+            self._positions[name] = [] if any(len(sources) > 1 for sources in found) else firsts
+        return self._positions[name]
 
     def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
         if attribute.combine is None:
@@ -218,7 +232,7 @@ class BaseSimulator(mosaik_api_v3.Simulator):
         self.clock = Clock.of(given.start_date, step_size, time_resolution, given.timezone)
         self.steps = None if given.until is None else self._count_steps(given.until)
         self._live = LiveInputs(self.clock)
-        self.entities = {model.name: Entities(model, sid, self._live) for model in self.MODELS}
+        self.entities = {m.name: Entities(m, sid, self._live, self._bundles) for m in self.MODELS}
         with self._input_files.recording():
             self.start(settings)
         return self.meta

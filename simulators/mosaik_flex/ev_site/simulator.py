@@ -135,7 +135,8 @@ class Simulator(FlexibleSimulator):
         renews = group.set_envelopes(signals.ahead, ahead)
         renews |= group.set_limits(signals.limit_mw * KW_PER_MW, limits_mw * KW_PER_MW)
 
-        for entities in (self.flexible, connectors):
+        has_live = not all(connectors.live.lacks(inputs, name) for name in _LIVE_BY_NAME)
+        for entities in (self.flexible, connectors) if has_live else ():
             for index, eid in enumerate(entities.eids):
                 if eid in inputs and (names := _LIVE_BY_NAME.keys() & inputs[eid].keys()):
                     self._take_live(entities, index, names, inputs)

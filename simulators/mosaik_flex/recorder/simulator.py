@@ -10,6 +10,7 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
+from mosaik_flex.core.bundles import NOWHERE
 from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.recorder.backdating import Backdating
@@ -30,6 +31,7 @@ class Simulator(BaseSimulator):
         self._lock = ExitStack()
         self._backdating = Backdating()
         self._places_in_row: dict[tuple[str, str], int] = {}
+        self._positions: list[int] = []
 
     def start(self, settings: dict[str, Any]) -> None:
         self._settings = RecorderParameters.parse(settings, self.sid)
@@ -96,8 +98,15 @@ class Simulator(BaseSimulator):
         self._writer = None
 
     def _row(self, inputs: InputData) -> list[Any]:
+        bundles = self._bundles
+        if not bundles.carry(inputs):
+            return self._arrange(inputs, None)
+        self._positions = self._positions or self._arrange(bundles.positions, NOWHERE)
+        return bundles.pick(self._positions)
+
+    def _arrange(self, inputs: InputData, absent: Any) -> list[Any]:
         places = self._places_in_row
-        row: list[Any] = [None] * len(places)
+        row: list[Any] = [absent] * len(places)
         for attributes in inputs.values():
             for name, sources in attributes.items():
                 for source, value in sources.items():
@@ -109,3 +118,4 @@ class Simulator(BaseSimulator):
         for attributes in inputs.values():
             keys.update((source, name) for name in attributes for source in attributes[name])
         self._places_in_row = {key: place for place, key in enumerate(sorted(keys))}
+        self._positions = []
