@@ -47,6 +47,7 @@ nav:
       - validation/load_shift.md
       - validation/assessor.md
       - validation/coupling.md
+      - validation/scale.md
       - validation/grid.md
       - validation/grid_operator.md
   # tests/manual/hooks.py adds the Python API.

@@ -1,4 +1,4 @@
-"""The time of a coupled step, beside that of the same connections between empty simulators."""
+"""The time of a coupled step, beside that of its single connections between empty simulators."""
 
 import tempfile
 import time
@@ -10,6 +10,7 @@ from mosaik_flex import recorder
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex_scenarios.runs.building import build
 from mosaik_flex_scenarios.runs.running import record
+from mosaik_flex_scenarios.runs.stage import Stage
 from mosaik_flex_scenarios.study.loading import load_study
 
 WARM_UP_STEPS = 48
@@ -34,6 +35,8 @@ def step_ms(source, *, empty=False):
 
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        if empty:
+            stack.enter_context(patch.object(Stage, "_can_bundle", lambda *_: False))
         built = stack.enter_context(build(source))
         if empty:
             stack.enter_context(patch.multiple(BaseSimulator, step=idle, get_data=zeros))

@@ -158,8 +158,9 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         # Compiling must not count as a step, nor as memory.
-        small = write_study(folder / "small", VILLAGE, 1)
+        small = write_study(folder / "small", 2, 1)
         measure(small, "ahead")
+        measure(small, python=given.python)
         study = given.study or write_study(folder / "village", VILLAGE, 3)
         scaling(folder, village(study, given.python))
 
