@@ -17,17 +17,17 @@ QUARTERS = PRICES | {"time_point_min": 15, "settlement_min": 15, "contracted_mw"
 PAYING_BACK = QUARTERS | {"groups": [SHORT | {"payback_fraction": 1, "payback_shape": [1]}]}
 
 
-def run(params, steps, inputs=None, step_size=900):
+def run(params, steps, inputs=None, step_size=900, outputs=OUTPUTS):
     """Each bid is awarded, unless `inputs` has awards. Returns the outputs and the summary."""
     simulator = Simulator()
     simulator.init("dlc", step_size=step_size, start_date="2024-06-03T00:00:00Z")
     simulator.create(1, "Controller", **params)
-    log, award = {name: [] for name in OUTPUTS}, None
+    log, award = {name: [] for name in outputs}, None
     for k in range(steps):
         given = {name: v(k) if callable(v) else v[k] for name, v in (inputs or {}).items()}
         received = {name: {"x": v} for name, v in ({"award[MW]": award} | given).items()}
         simulator.step(k * step_size, {"Controller-0": received}, steps * step_size)
-        for name, value in simulator.get_data({"Controller-0": OUTPUTS})["Controller-0"].items():
+        for name, value in simulator.get_data({"Controller-0": outputs})["Controller-0"].items():
             log[name].append(value)
         award = log["bid"][-1]["power_mw"]
     return log, simulator.summary()["Controller-0"]
@@ -125,9 +125,18 @@ def test_an_envelope_that_moves_by_little_calls_for_no_plan():
     params, rng = random_day("payback", "middle", 0), np.random.default_rng(0)
     power = np.array(run(params, 96)[0]["P[MW]"])
     inputs = {"P_limit_ahead[MW]": lambda k: (power + rng.uniform(0, 0.05, 96))[k:].tolist()}
-    log, summary = run(params, 96, inputs)
+    log, summary = run(params, 96, inputs, outputs=["P[MW]", "bid"])
     assert log["P[MW]"] == pytest.approx(power)
     assert summary["plans"] == 2
+
+
+def test_it_asks_for_room_that_a_distant_limit_denies_and_gives_way_in_time():
+    load = np.where(np.arange(96) == 90, 4.0, 2.0)
+    inputs = {"P_limit_ahead[MW]": lambda k: load[k:].tolist()}
+    log, _ = run(PAYING_BACK | {"load_mw": load.tolist()}, 96, inputs)
+    asked = [max(array(offer["parts"][0]["planned_mw"], 96, np.nan)) for offer in log["plan"]]
+    assert (asked[48], asked[60]) == (1, 0)
+    assert log["P[MW]"] == pytest.approx(load)
 
 
 def test_the_offer_is_the_plan_that_it_follows_with_committed_payback_as_the_least():

@@ -172,7 +172,6 @@ def test_a_forecast_of_one_value_is_enough_to_run():
 @pytest.mark.parametrize(
     ("forecast", "message"),
     [
-        ({"price_eur_per_mwh": []}, "'price_eur_per_mwh' is"),
         ({"price_eur_per_mwh": [1, None]}, "finite numbers"),
         ({"price_eur_per_mwh": [1, 2], "price_slope_eur_per_mwh_per_mw": [1]}, "list of 2"),
         ({"price_eur_per_mwh": [1], "price_slope_eur_per_mwh_per_mw": [-1]}, "0 or more"),
@@ -183,6 +182,11 @@ def test_a_forecast_of_one_value_is_enough_to_run():
 def test_a_bad_forecast_is_named(forecast, message):
     with pytest.raises(InputError, match=f"Portfolio-0: the forecast's .*{message}"):
         run(1, {"forecast": [forecast]})
+
+
+def test_an_empty_forecast_is_named():
+    with pytest.raises(InputError, match=r"Portfolio-0: forecast received .*one price or more"):
+        run(1, {"forecast": [{"price_eur_per_mwh": []}]})
 
 
 def test_a_bid_tolerance_sets_a_limit_unless_the_move_is_a_duty():

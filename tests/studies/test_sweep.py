@@ -198,6 +198,7 @@ def test_rows_from_different_libraries_are_not_mixed_in_silence(tmp_path):
     for name, version in (("a", "2.0"), ("b", "2.1")):
         run = tmp_path / "runs" / name
         files.write(run, files.SUMMARY, {"resources": {}, "key_figures": {}})
+        files.write(run, files.LAYOUT, {"resources": {}})
         files.write(run, files.PROVENANCE, {"versions": {"numpy": version, "mosaik": "3.7"}})
     with pytest.warns(UserWarning, match="code of mine has changed"):
         folder.begin("", folder.manifest()["runs"], {"mine": "new"})
