@@ -55,14 +55,24 @@ def test_a_load_without_a_profile_is_expected_to_repeat_the_day_before():
     assert sent[25]["values"][9:12] == pytest.approx([2.9, 0.9, 2.9], abs=0.05)
 
 
-def test_no_envelope_is_sent_while_no_violation_is_in_sight(rig):
+def envelopes_of_a_wish_that_fits(rig, up_mw):
     net = loaded_line()
     rig.build(net=net)
-    rig.device(1, 2.0)
+    rig.device(1, 2.0, up_mw=up_mw)
     rig.operate(net=net, look_ahead_h=24)
     sent = rig.watch(rig.resources[0], LIMITS)[LIMITS]
     rig.run(6)
-    assert sent == [None] * 6
+    return sent
+
+
+def test_no_envelope_is_sent_while_no_violation_is_possible(rig):
+    assert envelopes_of_a_wish_that_fits(rig, 2.5) == [None] * 6
+
+
+def test_only_the_next_hour_is_limited_while_only_a_changed_plan_could_overload(rig):
+    limits = envelopes_of_a_wish_that_fits(rig, 5.0)[0]["values"]
+    assert limits[:5] == pytest.approx([2.9] * 5, abs=0.03)
+    assert limits[5:] == [None] * 91
 
 
 @pytest.mark.parametrize("hours", [0, 24])

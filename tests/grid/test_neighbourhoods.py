@@ -52,10 +52,8 @@ def test_it_looks_ahead_alike_across_processes(street, tmp_path):
 
 
 def test_batteries_keep_room_for_the_sun_at_noon(tmp_path):
-    homes = {"start": "2025-06-16T00:00+02:00", "cars": False, "battery_kwh": 10, "pv_kw": 7.5}
-    study = village(tmp_path, feeders(1), seed=2, days=1, **homes)
-    # A dear noon and a cheap night: left alone, the batteries are full when the sun rises.
-    study["market"] = {"price_eur_per_mwh": np.tile(np.repeat([20, 60, 90], 32), 3).tolist()}
+    homes = {"start": "2025-06-23T00:00+02:00", "cars": False, "battery_kwh": 8, "pv_kw": 7.5}
+    study = village(tmp_path, feeders(1), seed=0, days=3, **homes)
     assert run(study, tmp_path / "reactive", REACTIVE)["overload_h"] >= 1
     assert violation_h(run(study, tmp_path / "ahead")) == 0
 

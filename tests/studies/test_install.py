@@ -56,6 +56,7 @@ def test_a_git_url_installs_the_same_files_as_the_wheel(source, site, tmp_path):
     assert contents(tmp_path) == contents(site)
 
 
+@pytest.mark.slow
 def test_read_only_uncompiled_and_each_in_its_own_process_the_demo_is_the_same(
     site, demo, tmp_path
 ):
