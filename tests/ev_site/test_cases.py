@@ -35,6 +35,7 @@ def test_a_battery_closes_half_of_the_gap_to_the_bound(case):
 
 
 @shared_cases(CASES)
+@pytest.mark.slow
 def test_mosaik_gives_what_simulate_gives(case):
     expected = simulate(**arguments_of(case))
     with Bench(case["start_date"], case["step_size"]) as bench:

@@ -280,6 +280,7 @@ def test_pandapower_calculates_generators(rig):
     assert voltage == pytest.approx([1.001, 1.001])
 
 
+@pytest.mark.slow
 def test_grids_and_operator_run_in_their_own_processes():
     def run(config):
         with Rig(config=config) as rig:

@@ -44,6 +44,7 @@ def test_cars_that_wait_for_cheap_hours_leave_charged_only_if_it_looks_ahead(str
     assert most - cost > 0.85 * (most - least)
 
 
+@pytest.mark.slow
 def test_it_looks_ahead_alike_across_processes(street, tmp_path):
     run(street, tmp_path / "here")
     run(street, tmp_path / "apart", {"simulators": {"operator": "cmd", "ev_site": "cmd"}})

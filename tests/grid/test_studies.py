@@ -22,7 +22,7 @@ def figures(folder):
     [
         ("power-grid-model", {}),
         ("power-grid-model", {"start": "2025-01-18", "days": 2, "seed": 7}),
-        ("pandapower", {"days": 1}),
+        pytest.param("pandapower", {"days": 1}, marks=pytest.mark.slow),
     ],
 )
 def test_the_operator_removes_nine_tenths_of_the_overload(tmp_path, backend, changes):

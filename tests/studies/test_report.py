@@ -73,6 +73,7 @@ def test_the_demo_report_shows_the_recorded_values(demo, browse):
     assert shown == pytest.approx(list(frame["load_shift.Portfolio-0.P[MW]"]), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_year_is_thinned_without_losing_peaks_and_zoom_brings_back_every_step(tmp_path, browse):
     run_study(small_study(days=365), tmp_path)
     cleared = read_results(tmp_path)["market.Participant-0.price[EUR/MWh]"]

@@ -86,6 +86,7 @@ def test_a_local_sweep_records_failures_and_runs_nothing_twice(tmp_path, capsys)
     pd.testing.assert_frame_equal(read_results(first), read_results(tmp_path / "repeated"))
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_serial_results_though_a_worker_and_the_sweep_are_killed(tmp_path):
     plan = {"grid": {POWER: [1, 2, 3]}, "seeds": [1, 2, 3, 4]}
     study, out = study_with_a_file(tmp_path / "study", days=20, sweep=plan), tmp_path / "out"

@@ -20,6 +20,7 @@ def train(*arguments):
     return main(["train", *map(str, arguments)])
 
 
+@pytest.mark.slow
 def test_a_small_battery_model_learns_and_its_seed_decides(tmp_path, capsys):
     for name, seed in (("a", 1), ("b", 1), ("c", 2)):
         assert train("bess", "--out", tmp_path / name, "--seed", seed, *SMALL) == 0
@@ -63,6 +64,7 @@ def test_a_description_sets_what_is_learned(tmp_path):
     assert log["charge"] == pytest.approx([0.5 + log["P[MW]"][0] * 94])
 
 
+@pytest.mark.slow
 def test_an_unknown_device_is_learned_from_its_log(tmp_path, capsys):
     log, out = heat_pump.write_log(tmp_path / "pump.csv", 8000), tmp_path / "pump.npz"
     assert train("--log", log, "--out", out, "--rounds", 8, "--quiet") == 0
