@@ -14,12 +14,13 @@ from mosaik_flex.ev_site.kernels.records import NOWHERE
 from mosaik_flex.ev_site.kernels.step import advance
 from mosaik_flex.ev_site.packing import allocate, move_in, spans_of
 from mosaik_flex.ev_site.site import Site
+from mosaik_flex.ev_site.window import is_due_to_slide
 
 KW_PER_MW = 1000
 
 
 class SiteGroup:
-    """Each site's state becomes a view of the group's. Connectors count across all sites."""
+    """Of archived sites, whose states become views of the group's. Connectors count across all."""
 
     def __init__(self, sites: list[Site]) -> None:
         self.sites, self.step = sites, -1
@@ -31,6 +32,9 @@ class SiteGroup:
             # Otherwise the scenario would keep a second copy alive.
             shared = ("units", "stations", "events", "timeline", "schedules")
             site.scenario = replace(site.scenario, **{key: getattr(own, key) for key in shared})
+        self._windows = [(site.window, site.state) for site in sites if site.window]
+        for window, own in self._windows:
+            window.open(own)
         self._custom = [number for number, site in enumerate(sites) if site.own_strategy]
 
         numbers = np.arange(len(sites))
@@ -47,6 +51,11 @@ class SiteGroup:
         )
         self._offers: Offers | None = None
 
+    @property
+    def column(self) -> int:
+        """That of the next step in the timeline."""
+        return self.step - int(self.state.status["offset"][0])
+
     def advance(self, renews: NDArray[np.bool_]) -> None:
         """Deliver the next step. Sites whose inputs have changed renew their requests first."""
         self.state.status["renews"] = renews
@@ -57,6 +66,9 @@ class SiteGroup:
         self.step, self._offers = self.step + 1, None
         for site in self.sites:
             site.step = self.step
+        if is_due_to_slide(self.state, self.step):
+            for window, own in self._windows:
+                window.slide(own)
         for number in self._custom:
             self.sites[number].consult()
 

@@ -24,37 +24,36 @@ class _Override:
         self._columns = [group.state.timeline[name] for name in names]
         # One more step, as the bid for the next looks a whole horizon ahead.
         self._reach = group.state.plan.shape[1] + 1
-        self._originals = [
-            c[:, group.step : group.step + self._reach].copy() for c in self._columns
-        ]
+        self._originals = [c[:, group.column :][:, : self._reach].copy() for c in self._columns]
         """The scenarios' values from this step on."""
         self._since = np.full(len(group.owners), _NEVER)
         self._renewed = np.zeros(len(group.owners), np.bool_)
 
     def set(self, rows: Ints, values: Floats) -> None:
-        step, day = self._group.step, int(self._group.state.status["day_steps"][0])
-        self._since[rows] = since = np.minimum(self._since[rows], step)
+        now, day = self._group.column, int(self._group.state.status["day_steps"][0])
+        self._since[rows] = np.minimum(self._since[rows], self._group.step)
+        since = self._since[rows] - self._group.step + now
         self._renewed[rows] = True
         column, *companions = self._columns
-        end = min(step + self._reach, column.shape[1])
-        given = min(step + values.shape[-1], end)
-        column[rows, step:given] = values[..., : given - step]
+        end = min(now + self._reach, column.shape[1])
+        given = min(now + values.shape[-1], end)
+        column[rows, now:given] = values[..., : given - now]
         for first in range(given, end, day):
             ahead = np.arange(first, min(first + day, end))
             before = column[rows[:, np.newaxis], np.maximum(ahead - day, 0)]
             repeats = ahead >= since[:, np.newaxis] + day
             column[rows, first : first + len(ahead)] = np.where(repeats, before, values[..., -1:])
         for companion in companions:
-            companion[rows, step:end] = column[rows, step:end] if self._field == "load_kw" else 0
+            companion[rows, now:end] = column[rows, now:end] if self._field == "load_kw" else 0
 
     def close_step(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Return the connectors whose field has changed, and those whose input goes on."""
-        step, has_changed, goes_on = self._group.step, self._since != _NEVER, self._renewed
+        now, has_changed, goes_on = self._group.column, self._since != _NEVER, self._renewed
         stopped = np.flatnonzero(has_changed & ~goes_on)
         self._since[stopped], self._renewed = _NEVER, np.zeros_like(goes_on)
-        end = step + self._reach
+        end = now + self._reach
         for number, (column, kept) in enumerate(zip(self._columns, self._originals, strict=True)):
-            column[stopped, step:end] = kept[stopped]
+            column[stopped, now:end] = kept[stopped]
             self._originals[number] = np.hstack((kept[:, 1:], column[:, end : end + 1]))
         return has_changed, goes_on
 

@@ -31,6 +31,7 @@ from mosaik_flex.ev_site.live import Overrides
 from mosaik_flex.ev_site.parameters import SiteParameters
 from mosaik_flex.ev_site.results import Result
 from mosaik_flex.ev_site.site import Site
+from mosaik_flex.ev_site.window import Pool
 
 P_NEEDED = Attribute("P_needed[MW]", "out", "MW", "The lowest next P that keeps all departures")
 MISSED = Attribute("missed_departures", "out", "", "Departures below the desired charge so far")
@@ -85,6 +86,7 @@ class Simulator(FlexibleSimulator):
         super().__init__()
         self._sites: list[Site] = []
         self._params: list[SiteParameters] = []
+        self._pool: Pool = {}
 
     def make(self, num: int, model: str, params: dict[str, Any]) -> list[CreateResult]:
         if model != "Site":
@@ -96,7 +98,8 @@ class Simulator(FlexibleSimulator):
         site = Site(params.scenario, params.strategy, params.options, self.clock, params.tariff)
         # This checks the price sheet before the run rather than after it.
         _bills(site.result(), params)
-        self.cover(Profile("scenario", site.state.timeline["cap_kw"][0]))
+        self.cover(Profile("scenario", np.broadcast_to(0.0, site.scenario.steps.count)))
+        site.archive(self._pool)
         connectors = site.scenario.components.grid_connectors
         left_out = self.steps and site.scenario.steps.left_out(self.steps, self.clock)
         entity = self.register(

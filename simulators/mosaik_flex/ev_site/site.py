@@ -20,6 +20,7 @@ from mosaik_flex.ev_site.scenario import ScenarioSource, read_scenario
 from mosaik_flex.ev_site.strategies.custom import Strategy, consult, find_strategy
 from mosaik_flex.ev_site.tariff import TariffBill
 from mosaik_flex.ev_site.timeline import has_signal
+from mosaik_flex.ev_site.window import Pool, Window
 
 _ALLOW = "Shorten the trip, or set the option ALLOW_NEGATIVE_SOC."
 _SIGNALS = {
@@ -56,12 +57,19 @@ class Site:
         """In mosaik, what messages begin with."""
         self.step = -1
         """The next step to deliver. -1 until the first is prepared."""
+        self.window: Window | None = None
         self._spans = spans_of([self.state])
         if tariff and clock is None:
             for prices in self.state.timeline["price"]:
                 tariff.rates(self.scenario.steps, prices)
         if not checked.ALLOW_NEGATIVE_SOC:
             self._refuse_long_trips()
+
+    def archive(self, pool: Pool) -> None:
+        """Give up the whole timeline for a window, which a `SiteGroup` then fills and moves."""
+        self.window = Window(self.state, pool)
+        self.state = self.window.shaped(self.state)
+        self.scenario = replace(self.scenario, timeline=self.state.timeline)
 
     def run_to(self, end: int) -> None:
         """Deliver the steps before `end`."""
@@ -103,7 +111,7 @@ class Site:
     def result(self) -> Result:
         """What the steps so far have given."""
         scenario, report = self.scenario, self.state.report[0]
-        timesteps = self.state.timeline[:, : max(self.step, 0)]
+        timesteps = self._timeline()[:, : max(self.step, 0)]
         rows = zip(scenario.components.grid_connectors, timesteps, strict=True)
 
         return Result(
@@ -125,12 +133,17 @@ class Site:
         state, names = self.state, np.array([*self.scenario.components.grid_connectors])
         for method, (strategy, signal, cure) in _SIGNALS.items():
             lacks = (state.connectors["method"] == method) & ~state.connectors["is_individual"]
-            for name in names[lacks & ~has_signal(state.timeline, signal)].tolist():
+            if lacks.any():
+                lacks &= ~has_signal(self._timeline(), signal)
+            for name in names[lacks].tolist():
                 warnings.warn(
                     f"{self.place}connector {name!r} has no {signal}, so {strategy} only spreads "
                     f"the charging evenly. {cure}",
                     stacklevel=3,
                 )
+
+    def _timeline(self) -> records.Records:
+        return self.window.whole_timeline(self.state) if self.window else self.state.timeline
 
     def _tariff_bills(self, timesteps: records.Records) -> dict[str, TariffBill]:
         if self.tariff is None or not timesteps.size:

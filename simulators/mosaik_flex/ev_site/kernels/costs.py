@@ -25,6 +25,7 @@ def clear_costs(state: State, connector: Record, step: int, count: int, jobs: in
     """Leave only the penalties that keep a plan within its limits."""
     # Only a job that shares the envelope with no other can take it as a hard bound.
     is_alone = jobs == 1 and len(state.connectors) == 1
+    now = step - state.status[0].offset
     for ahead in range(count):
         slot = state.slots[ahead]
         slot.kink_kw = slot.low = slot.low_slope = slot.high = slot.high_slope = slot.unpaid = 0.0
@@ -45,7 +46,7 @@ def clear_costs(state: State, connector: Record, step: int, count: int, jobs: in
             left_kw = slot.feed_cap_kw - margin_kw - _CAUTION * slot.expected_kw
             slot.soft_cap_kw = min(slot.soft_cap_kw, max(left_kw, slot.base_kw))
         level_kw, slot.is_levelled = connector.level_kw, False
-        if level_kw < slot.cap_kw and state.rates[0, step + ahead].demand_charge > 0:
+        if level_kw < slot.cap_kw and state.rates[0, now + ahead].demand_charge > 0:
             slot.is_levelled = level_kw * (1 - CAP_MARGIN) < slot.soft_cap_kw
             slot.soft_cap_kw = min(slot.soft_cap_kw, level_kw * (1 - CAP_MARGIN))
             slot.allowed_kw = min(slot.allowed_kw, level_kw * (1 - CAP_MARGIN / 2))

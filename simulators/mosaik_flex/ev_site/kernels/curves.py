@@ -3,12 +3,12 @@
 import math
 
 from mosaik_flex.base.arrays import Floats
-from mosaik_flex.ev_site.kernels.records import Record, kernel, kernel_for_python
+from mosaik_flex.ev_site.kernels.records import Record, kernel
 
 _NEGLIGIBLE_SOC = 1e-12
 
 
-@kernel_for_python
+@kernel
 def travel(
     points: Floats, first: int, end: int, soc: float, stop: float, limit_kw: float, budget: float
 ) -> float:

@@ -17,14 +17,13 @@ from mosaik_flex.ev_site.kernels.records import (
     Records,
     State,
     kernel,
-    kernel_for_python,
     site_state,
 )
 
 _KILO = 1000.0
 
 
-@kernel_for_python
+@kernel
 def write_offers(sites: State, spans: Records, step: int, offers: Offers) -> int:
     """Fill zeroed offers, one row for each connector, from that step on. Return the parts used."""
     parts, width = 0, offers.baseline_mw.shape[1]

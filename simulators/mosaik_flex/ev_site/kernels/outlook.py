@@ -19,10 +19,11 @@ def look_ahead(state: State, index: int, step: int, horizon: int, reach: int) ->
     connector, status = state.connectors[index], state.status[0]
     count = min(horizon, status.steps - step)
     known = step + count if connector.knows_signals else step
-    now = state.timeline[index, step]
-    cap_kw, price, target_kw, window = now.cap_kw, now.price, now.target_kw, now.window
+    now = step - status.offset
+    first = state.timeline[index, now]
+    cap_kw, price, target_kw, window = first.cap_kw, first.price, first.target_kw, first.window
     for ahead in range(count):
-        timestep, slot = state.timeline[index, step + ahead], state.slots[ahead]
+        timestep, slot = state.timeline[index, now + ahead], state.slots[ahead]
         if timestep.cap_known <= known:
             cap_kw = timestep.cap_kw
         if timestep.price_known <= known:
@@ -42,7 +43,7 @@ def look_ahead(state: State, index: int, step: int, horizon: int, reach: int) ->
         state.slots[ahead] = state.slots[ahead - day if ahead >= day else ahead - 1]
     if status.has_tariff and connector.goes_by_price:
         for ahead in range(reach):
-            slot, rate = state.slots[ahead], state.rates[0, step + ahead]
+            slot, rate = state.slots[ahead], state.rates[0, now + ahead]
             slot.pay = rate.sell + (0.0 if math.isnan(slot.price) else rate.sell_share * slot.price)
             slot.price = buying_price(state, step + ahead, slot.price)
     if connector.has_envelope:
@@ -55,20 +56,20 @@ def buying_price(state: State, step: int, price: float) -> float:
     """What a kWh drawn costs at that price of the timeline."""
     if not state.status[0].has_tariff:
         return price
-    rate = state.rates[0, step]
+    rate = state.rates[0, step - state.status[0].offset]
     return rate.buy + (rate.buy_share * price if rate.buy_share else 0.0)
 
 
 @kernel
 def _apply_envelope(state: State, index: int, step: int, count: int) -> None:
     """A connector has its own envelope, and what the others' plans leave of the site's."""
-    offset = step - state.status[0].envelope_step
-    for ahead in range(min(count, state.envelope.shape[1] - offset)):
-        site, own = state.envelope[0, offset + ahead], state.envelope[index + 1, offset + ahead]
+    now, age = step - state.status[0].offset, step - state.status[0].envelope_step
+    for ahead in range(min(count, state.envelope.shape[1] - age)):
+        site, own = state.envelope[0, age + ahead], state.envelope[index + 1, age + ahead]
         others_kw = 0.0
         for other in range(len(state.connectors)):
             if other != index:
-                timestep = state.timeline[other, step + ahead]
+                timestep = state.timeline[other, now + ahead]
                 others_kw += timestep.expected_load_kw if ahead else timestep.load_kw
                 others_kw -= timestep.generation_kw
                 others_kw += state.assumed[other, (step + ahead) % state.plan.shape[1]].flexible_kw

@@ -140,8 +140,8 @@ def _replan(state: State, index: int, step: int, count: int) -> None:
     charge = 0.0
     if status.has_demand_charge and connector.goes_by_price:
         # A higher peak would serve the month's other days too, so the horizon bears its share.
-        last = state.rates[0, step + count - 1]
-        rate = state.rates[0, step] if state.rates[0, step].demand_charge > 0 else last
+        rates = state.rates[0, step - status.offset :]
+        rate = rates[0] if rates[0].demand_charge > 0 else rates[count - 1]
         charge = rate.demand_charge * min(min(count, connector.horizon) / rate.steps_left, 1.0)
     is_tight = False
     for ahead in range(count):

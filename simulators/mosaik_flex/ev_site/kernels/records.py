@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.base.jit import kernel_in_place
 
 # These kernels allocate nothing. Without reference counts, a call that passes a whole site is free.
-kernel = kernel_with(**IN_PLACE, no_cpython_wrapper=True)
-"""For kernels that only other kernels may call: they compile much sooner."""
-kernel_for_python = kernel_with(**IN_PLACE)
+kernel = kernel_in_place
 
 Records = NDArray[Any]
 Record = Any
@@ -289,6 +287,7 @@ JOB = _layout(
 
 STATUS = _layout(
     steps=int,
+    offset=int,  # The step at which `timeline` and `rates` begin.
     step_h=float,
     is_coupled=bool,
     has_tariff=bool,
@@ -348,7 +347,7 @@ class State(NamedTuple):
     connectors: Records
     events: Records
     timeline: Records
-    """By connector and step."""
+    """By connector, and by step from `offset` on."""
     points: Floats
     """The corners of all curves: state of charge, kW."""
     members: Ints
@@ -362,7 +361,7 @@ class State(NamedTuple):
     envelope: Records
     """By the rows of `report`, and by step from `envelope_step` on."""
     rates: Records
-    """One row, by step. Empty without a tariff."""
+    """One row, laid out like `timeline`. Empty without a tariff."""
     # The workspace.
     old_plan: Floats
     slots: Records

@@ -1,10 +1,10 @@
 """Ordering without allocating."""
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.ev_site.kernels.records import kernel_for_python
+from mosaik_flex.ev_site.kernels.records import kernel
 
 
-@kernel_for_python
+@kernel
 def sort_by_key(order: Ints, count: int, keys: Floats) -> None:
     """Shell-sort the first `count` indices in `order` by their keys, and equal ones by index."""
     gap = 1

@@ -23,10 +23,10 @@ from mosaik_flex.ev_site.kernels.records import (
     NO_FAULT,
     OVERLOAD,
     Method,
+    Record,
     Records,
     State,
     kernel,
-    kernel_for_python,
     site_state,
 )
 from mosaik_flex.ev_site.kernels.sharing import share_out
@@ -40,7 +40,7 @@ _OFF_PLAN_KW = 1e-3
 _SHARING_ROUNDS = 30
 
 
-@kernel_for_python
+@kernel
 def advance(sites: State, spans: Records, first: int, end: int) -> None:
     """Have each site deliver those steps, and prepare the one after each. Step -1 only prepares.
 
@@ -104,19 +104,20 @@ def _request(state: State, index: int, step: int) -> bool:
         if connector.method == Method.PEAK_SHAVING and not connector.knows_vehicles:
             use_paid_peak(state, connector, step, count)
     elif is_rule:
-        request_by_rule(state, connector, state.timeline[index, step], step)
+        request_by_rule(state, connector, state.timeline[index, step - status.offset], step)
     elif connector.method == Method.SCHEDULE:
-        request_by_schedule(state, connector, state.timeline[index], step, count)
+        timesteps = state.timeline[index, step - status.offset :]
+        request_by_schedule(state, connector, timesteps, step, count)
     return has_replanned and connector.has_envelope
 
 
-@kernel_for_python
+@kernel
 def find_bands(state: State, step: int) -> None:
     """Find each connector's band and request for a step, and report them."""
-    site = state.report[0]
+    site, now = state.report[0], step - state.status[0].offset
     site.lowest_kw = site.needed_kw = site.highest_kw = site.bid_kw = base_kw = 0.0
     for index in range(len(state.connectors)):
-        connector, timestep = state.connectors[index], state.timeline[index, step]
+        connector, timestep = state.connectors[index], state.timeline[index, now]
         net_kw = timestep.load_kw - timestep.generation_kw
         lowest_kw = highest_kw = net_kw
         for place in range(connector.first, connector.end):
@@ -163,14 +164,14 @@ def _deliver(state: State, step: int) -> None:
     find_bands(state, step)
     share_out(state)
     site.power_kw, site.baseline_kw, site.planned_kw = 0.0, 0.0, site.bid_kw
-    column = step % state.plan.shape[1]
+    now, column = step - status.offset, step % state.plan.shape[1]
     for index in range(len(state.connectors)):
-        connector, timestep = state.connectors[index], state.timeline[index, step]
+        connector, timestep = state.connectors[index], state.timeline[index, now]
         if connector.lowest_kw > timestep.cap_kw + KW_TOLERANCE and not status.is_coupled:
             status.fault, status.fault_step = OVERLOAD, step
             status.fault_index, status.fault_value = index, connector.lowest_kw
             return
-        _grant(state, index, step)
+        _grant(state, connector, timestep)
 
         timestep.vehicles_kw = timestep.batteries_kw = 0.0
         for place in range(connector.first, connector.end):
@@ -189,7 +190,7 @@ def _deliver(state: State, step: int) -> None:
         if timestep.in_peak_window or not connector.peak_in_windows:
             connector.peak_kw = max(connector.peak_kw, timestep.power_kw)
         has_months = status.has_demand_charge and not connector.peak_in_windows
-        if has_months and state.rates[0, step].steps_left == 1:
+        if has_months and state.rates[0, now].steps_left == 1:
             connector.peak_kw, connector.stale = 0.0, True
 
         row = state.report[index + 1]
@@ -205,9 +206,8 @@ def _deliver(state: State, step: int) -> None:
 
 
 @kernel
-def _grant(state: State, index: int, step: int) -> None:
+def _grant(state: State, connector: Record, timestep: Record) -> None:
     """Steer a connector's requests to its goal."""
-    connector, timestep = state.connectors[index], state.timeline[index, step]
     net_kw = timestep.load_kw - timestep.generation_kw
     asked_kw = clip_requests(state, connector)
     goal_kw = connector.goal_kw - net_kw

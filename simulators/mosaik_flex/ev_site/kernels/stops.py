@@ -93,9 +93,10 @@ def _cheap_hours(state: State, stay: Record, step: int, highest: float) -> float
     """The full-load hours of a stay up to that price, on its station's share of the connector."""
     connector, hours = state.connectors[stay.connector], 0.0
     known = stay.end if connector.knows_signals else step
-    price = state.timeline[stay.connector, step].price
+    offset = state.status[0].offset
+    price = state.timeline[stay.connector, step - offset].price
     for later in range(stay.first, stay.end):
-        timestep = state.timeline[stay.connector, later]
+        timestep = state.timeline[stay.connector, later - offset]
         price = timestep.price if timestep.price_known <= known else price
         room_kw = timestep.cap_kw - timestep.expected_load_kw + timestep.generation_kw
         share = min(room_kw / connector.stations_kw, 1.0)

@@ -8,7 +8,7 @@ changes only at such a cut. The result is exact for convex costs.
 
 import math
 
-from mosaik_flex.ev_site.kernels.records import Record, Records, kernel, kernel_for_python
+from mosaik_flex.ev_site.kernels.records import Record, Records, kernel
 
 RAMPS_PER_SLOT = 7
 _NARROWEST_KW = 1e-7
@@ -105,7 +105,7 @@ def _lay_ramps(slot: Record, ramps: Records, job: Record, ahead: int) -> None:
         kw = next_kw
 
 
-@kernel_for_python
+@kernel
 def plan_store(slots: Records, ramps: Records, knots: Records, job: Record) -> None:
     """Set `power_kw` in the job's slots. Each gets as near to its `least_kwh` as it can."""
     # Each slot adds at most one knot in front.

@@ -110,7 +110,8 @@ def consult(strategy: Strategy, scenario: Scenario, state: State, step: int, pla
     """Show a strategy the step, and note what it asks for."""
     steps, connectors = scenario.steps, list(scenario.components.grid_connectors)
     situation = Situation(steps.at(step * steps.step_s), steps.step_h, {}, [], [])
-    for name, timestep in zip(connectors, state.timeline[:, step], strict=True):
+    timesteps = state.timeline[:, step - state.status["offset"][0]]
+    for name, timestep in zip(connectors, timesteps, strict=True):
         situation.connectors[name] = _view(timestep)
     present = {}
     for name, unit in zip(scenario.names, state.units, strict=True):

@@ -8,7 +8,7 @@ from mosaik_flex.ev_site.kernels.records import State, kernel
 
 @kernel
 def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
-    connector, scale = state.connectors[index], 1e-3
+    connector, now, scale = state.connectors[index], step - state.status[0].offset, 1e-3
     for ahead in range(count):
         if abs(state.slots[ahead].price) > scale:
             scale = abs(state.slots[ahead].price)
@@ -17,10 +17,10 @@ def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> Non
     for ahead in range(count):
         slot = state.slots[ahead]
         slot.high = max(scale, 2 * connector.threshold) if math.isnan(slot.price) else slot.price
-        slope = state.timeline[index, step + ahead].price_slope if connector.sells else 0.0
+        slope = state.timeline[index, now + ahead].price_slope if connector.sells else 0.0
         bonus = earliness * (count - ahead)
         if state.status[0].has_tariff:
-            rate = state.rates[0, step + ahead]
+            rate = state.rates[0, now + ahead]
             slot.high_slope, slot.low_slope = slope * rate.buy_share, slope * rate.sell_share
             slot.high -= slot.high_slope * slot.base_kw + has_level * bonus
             # Pay above the price of buying would make the cost concave.

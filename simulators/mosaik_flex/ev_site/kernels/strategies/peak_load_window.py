@@ -18,10 +18,11 @@ _CAUTION = 2.0
 @kernel
 def set_costs(state: State, index: int, step: int, count: int, jobs: int) -> None:
     peak_kw, own_share = state.connectors[index].peak_kw, _own_share(state, index)
+    now = step - state.status[0].offset
     for ahead in range(count):
         slot = state.slots[ahead]
         slot.high = _OFF_PEAK
-        if state.timeline[index, step + ahead].in_peak_window:
+        if state.timeline[index, now + ahead].in_peak_window:
             slot.kink_kw = peak_kw
             slot.low, slot.low_slope = _UNDER_PEAK, _UNDER_PEAK / max(peak_kw, 1.0)
             slot.high, slot.high_slope = _OVER_PEAK, 1.0

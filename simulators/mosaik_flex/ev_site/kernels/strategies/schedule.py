@@ -23,7 +23,10 @@ _BISECTIONS = 64
 def request_by_schedule(
     state: State, connector: Record, timesteps: Records, step: int, count: int
 ) -> None:
-    """Follow the schedule, and pass it only for a departure. After `schedule_late`."""
+    """Follow the schedule, and pass it only for a departure. After `schedule_late`.
+
+    `timesteps` begin with this step.
+    """
     now = state.slots[0]
     target_kw = _scheduled_kw(now)
     needed_kw = least_for_departures(state, connector, count, USABLE_SHARE)
@@ -41,7 +44,7 @@ def request_by_schedule(
             unit.request_kw = wanted_kw(state, unit)
 
     if not connector.is_individual:
-        shortfall_kw = _shortfall_kw(state, connector, timesteps, step, count)
+        shortfall_kw = _shortfall_kw(state, connector, timesteps, count)
         goal_kw = target_kw + shortfall_kw
         if goal_kw > vehicles_kw and not connector.is_crowded:
             _rank_by_schedule(state, connector, step, count)
@@ -74,9 +77,7 @@ def _scheduled_kw(slot: Record) -> float:
 
 
 @kernel
-def _shortfall_kw(
-    state: State, connector: Record, timesteps: Records, step: int, count: int
-) -> float:
+def _shortfall_kw(state: State, connector: Record, timesteps: Records, count: int) -> float:
     """This step's share of what the schedule lacks, spread evenly over the core standing time."""
     step_h = state.status[0].step_h
     backlog_kw = share_kw = 0.0
@@ -87,9 +88,9 @@ def _shortfall_kw(
     for ahead in range(count):
         slot = state.slots[ahead]
         backlog_kw += slot.due_kw - max(_scheduled_kw(slot), 0.0)
-        core_steps += timesteps[step + ahead].in_core_time
+        core_steps += timesteps[ahead].in_core_time
         if slot.due_kw > 0 and backlog_kw > 0:
-            if timesteps[step].in_core_time:
+            if timesteps[0].in_core_time:
                 share_kw = max(share_kw, backlog_kw / core_steps)
             elif core_steps == 0:
                 share_kw = max(share_kw, backlog_kw / (ahead + 1))
