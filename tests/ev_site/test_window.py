@@ -5,7 +5,7 @@ import pytest
 
 from mosaik_flex.coupling import connect_market
 from mosaik_flex.ev_site import window
-from tests.ev_site.depots import START, TIME_WINDOWS, depot, stay
+from tests.ev_site.depots import START, TIME_WINDOWS, depot, signal, stay
 from tests.worlds import Bench
 
 DAYS = 9
@@ -18,11 +18,13 @@ def below_the_mean(situation):
 
 
 def on_holiday():
-    """A vehicle that stands for five days, and may leave its charge to the stay after."""
+    """A vehicle that may leave its charge to the cheap end of a stay of five days."""
     scenario = depot(9, vehicles=1, days=2 * DAYS)
     (name,), (station,) = (scenario["components"][k] for k in ("vehicles", "charging_stations"))
-    stays = [(2, 10, 0.2), (30, 150, 0.4), *((h, h + 20, 0.2) for h in range(155, 420, 24))]
+    stays = [(20, 27, 0.5), (30, 150, 0.4), *((h, h + 20, 0.2) for h in range(155, 420, 24))]
     scenario["events"]["vehicle_events"] = [e for x in stays for e in stay(name, station, *x)]
+    prices = [signal(hour, price=price) for hour, price in ((0, 0.2), (28, 0.3), (130, 0.01))]
+    scenario["events"]["grid_operator_signals"] = prices
     return scenario
 
 
@@ -47,7 +49,7 @@ def run(monkeypatch, block, params):
         market = bench.start("market", price_eur_per_mwh=rng.uniform(20, 200, steps).tolist())
         connect_market(bench.world, trading, market, bench.start("assessor"))
         # Inputs that come and go, and an envelope.
-        is_on = np.arange(steps) % 70 < 45
+        is_on = np.arange(steps) % 70 >= 35
         for site in alone:
             for name, top in (("price[EUR/MWh]", 200), ("fixed_load[MW]", 0.004)):
                 values = np.where(is_on, rng.uniform(0, top, steps), None)
@@ -62,7 +64,7 @@ def run(monkeypatch, block, params):
 @pytest.mark.filterwarnings("ignore:.*has no schedule")
 @pytest.mark.parametrize("deferring", [False, True])
 def test_results_do_not_depend_on_how_far_the_window_reaches(monkeypatch, deferring):
-    options = {"min_arrival_soc": 0.2, "perfect_foresight": True, "HORIZON": 12}
+    options = {"min_arrival_soc": 0.2, "perfect_foresight": True, "HORIZON": 16}
     late = {"scenario": on_holiday(), "strategy": "balanced_market", "options": options}
     params = [late] if deferring else list(sites())
     slides = []
