@@ -15,23 +15,18 @@ with warnings.catch_warnings(action="ignore", category=TqdmWarning):
     from tqdm.contrib.logging import logging_redirect_tqdm
 
 
-_COUNT_ONLY = "{l_bar}{bar}| {n_fmt}/{total_fmt} {unit}s [{elapsed}]"
+_COUNT_ONLY = "{desc}: {n_fmt} {unit}s [{elapsed}]"
 _WARM_UP_STEPS = 2
 
 
 @contextmanager
 def progress_bar(
-    total: int,
-    unit: str,
-    shown: bool,
-    label: str | None = None,
-    done: int = 0,
-    estimate: bool = True,
+    total: int | None, unit: str, shown: bool, label: str | None = None, done: int = 0
 ) -> Iterator[Any]:
     # A log file gets a line now and then, not ten a second.
     interval_s = 0.1 if sys.stderr.isatty() else 5
     notices = logging_redirect_tqdm([logging.getLogger("mosaik_flex")]) if shown else nullcontext()
-    look = {"desc": label, "unit": unit, "bar_format": None if estimate else _COUNT_ONLY}
+    look = {"desc": label, "unit": unit, "bar_format": _COUNT_ONLY if total is None else None}
     bar = tqdm(total=total, initial=done, disable=not shown, mininterval=interval_s, **look)
     with notices, bar:
         yield bar

@@ -27,10 +27,16 @@ def started(monkeypatch):
     return processes
 
 
-def test_each_plugin_of_the_study_gets_a_process(started):
+def test_only_the_plugins_of_the_study_are_compiled(started):
     off = {f"resources.{name}.enabled": False for name in ("water_heaters", "depot", "homes")}
     precompiling.precompile(load_study("demo").changed(off), lambda: None, progress=False)
     assert [(process.args[-1], process.returncode) for process in started] == [("load_shift", 0)]
+
+
+def test_plugins_are_divided_evenly_among_the_cores():
+    sizes = {"a": 3, "b": 10, "c": 4, "d": 2}
+    assert precompiling._divide(sizes, 2) == [["b"], ["c", "a", "d"]]
+    assert precompiling._divide(sizes, 8) == [["b"], ["c"], ["a"], ["d"]]
 
 
 def test_a_bad_study_is_refused_without_waiting_for_them(started, tmp_path):
