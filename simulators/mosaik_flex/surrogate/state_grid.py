@@ -12,7 +12,7 @@ from mosaik_flex.surrogate.arguments import cut_of
 from mosaik_flex.surrogate.kernels import induction, networks
 from mosaik_flex.surrogate.kernels.costs import Costs
 from mosaik_flex.surrogate.kernels.generation import Task
-from mosaik_flex.surrogate.kernels.induction import CELLS, PARTS, SLOTS, Tables
+from mosaik_flex.surrogate.kernels.induction import CELLS, PARTS, SLOTS, Profiles, Tables
 from mosaik_flex.surrogate.kernels.networks import ModelArrays
 from mosaik_flex.surrogate.model import THRESHOLD, Surrogate
 
@@ -59,26 +59,22 @@ class StateGrid:
         for given in self._arrays.inputs:
             levels += (task.inputs[:, :, 0] - given["low"]) * given["scale"] / 2 * (_LEVELS - 1)
         levels.clip(0, _LEVELS - 1, out=levels)
-        worth, breach = ((x[:, self._store] * self._cell).tolist() for x in costs[1:])
-        layers, positions = (
-            self._layers(task.states).tolist(),
-            self._positions(task.states).tolist(),
+        worth, breach = (x[:, self._store] * self._cell for x in costs[1:])
+        keys = zip(
+            map(np.ndarray.tobytes, costs.steps),
+            map(np.ndarray.tobytes, levels),
+            worth.tolist(),
+            strict=True,
         )
-        allowed = networks.intervals(self._arrays, task.states, CUT)
-        plans = np.empty((count, steps), np.int64)
-        keys = [(costs.steps[i].tobytes(), levels[i].tobytes(), worth[i]) for i in range(count)]
         first_alike: dict[tuple[bytes, bytes, float], int] = {}
-        leaders = [first_alike.setdefault(key, row) for row, key in enumerate(keys)]
+        leaders = np.array([first_alike.setdefault(key, row) for row, key in enumerate(keys)])
+        starts = self._layers(task.states), self._positions(task.states)
+        allowed = networks.intervals(self._arrays, task.states, CUT)
+        profiles = Profiles(costs.steps, levels, worth, breach, leaders, *starts, allowed)
+        plans = np.empty((count, steps), np.int64)
 
         def plan(rows: Ints) -> None:
-            work, induced = induction.workspace(tables, steps), -1
-            for row in rows.tolist():
-                shared = tables, costs.steps[row], levels[row]
-                if leaders[row] != induced:
-                    induction.induce(*shared, worth[row], breach[row], work)
-                    induced = leaders[row]
-                start = layers[row], positions[row], allowed[row]
-                induction.follow(*shared, *start, work, plans[row])
+            induction.plan_all(tables, profiles, rows, induction.workspace(tables, steps), plans)
 
         order = np.argsort(leaders, kind="stable")
         if count * steps < _WORTH_THREADS:

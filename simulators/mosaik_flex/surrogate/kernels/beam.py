@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import kernel
-from mosaik_flex.surrogate.kernels.costs import SAME_KW, Costs, bill, violation
+from mosaik_flex.surrogate.kernels.costs import SAME_KW, Costs, Terms, bill, terms_of, violation
 from mosaik_flex.surrogate.kernels.generation import Task
 from mosaik_flex.surrogate.kernels.networks import (
     LANES,
@@ -84,7 +84,9 @@ def _cheapest_actions(arrays: ModelArrays, linear: float, quadratic: float, acti
 
 
 @kernel
-def _find_window(arrays: ModelArrays, terms: Any, candidates: _Candidates, beyond: Floats) -> None:
+def _find_window(
+    arrays: ModelArrays, terms: Terms, candidates: _Candidates, beyond: Floats
+) -> None:
     """Fill `beyond` with each action's violation of the envelope, and find each run's window."""
     for index in range(len(arrays.runs)):
         least = math.inf
@@ -279,15 +281,16 @@ def search(
         beam.cost[0] = 0.0
         members, bins = 1, width
         mean = lowest = highest = 0.0
-        for terms in costs.steps[profile]:
-            price = terms["linear"] + terms["spread"] / 2
+        for each in costs.steps[profile]:
+            terms = terms_of(each)
+            price = terms.linear + terms.spread / 2
             mean, lowest, highest = mean + price / steps, min(lowest, price), max(highest, price)
         for step in range(steps):
-            terms = costs.steps[profile, step]
-            linear, quadratic = terms["linear"] + terms["spread"] / 2, terms["quadratic"]
+            terms = terms_of(costs.steps[profile, step])
+            linear, quadratic = terms.linear + terms.spread / 2, terms.quadratic
             _find_window(arrays, terms, candidates, beyond)
-            if terms["spread"]:
-                _cheapest_actions(arrays, 2 * terms["baseline_kw"], 1.0, candidates.cheapest)
+            if terms.spread:
+                _cheapest_actions(arrays, 2 * terms.baseline_kw, 1.0, candidates.cheapest)
             else:
                 _cheapest_actions(arrays, linear, quadratic, candidates.cheapest)
             tried = len(_SHARES) if quadratic > 0 else 2
@@ -306,7 +309,7 @@ def search(
 
             for child in range(count):
                 parent, action = children.parent[child], children.action[child]
-                cost = bill(terms, arrays.power_kw[action]) + terms["penalty"] * beyond[action]
+                cost = bill(terms, arrays.power_kw[action]) + terms.penalty * beyond[action]
                 children.cost[child] = beam.cost[parent] + cost
                 for index in range(size):
                     children.states[child, index] = beam.states[parent, index]

@@ -12,11 +12,22 @@ SAME_KW = 1e-9
 FLOOR_WEIGHT = 0.5
 """Where a limit and a floor cross, the limit wins."""
 
-TERMS = np.dtype(
-    [(name, "f8") for name in ("linear", "quadratic", "spread", "baseline_kw")]
-    + [(name, "f8") for name in ("floor_kw", "limit_kw", "penalty")]
-)
-"""Of one step. `spread` is what buying costs more than selling, and `penalty` is on `violation`."""
+
+class Terms(NamedTuple):
+    """Of one step."""
+
+    linear: float
+    quadratic: float
+    spread: float
+    """What buying costs more than selling."""
+    baseline_kw: float
+    floor_kw: float
+    limit_kw: float
+    penalty: float
+    """On `violation`."""
+
+
+TERMS = np.dtype([(name, "f8") for name in Terms._fields])
 
 
 class Costs(NamedTuple):
@@ -31,13 +42,20 @@ class Costs(NamedTuple):
 
 
 @kernel_with(inline="always")
-def bill(terms: Any, power_kw: float) -> float:
-    drawn_kw = max(power_kw + terms["baseline_kw"], 0.0)
-    return (terms["linear"] + terms["quadratic"] * power_kw) * power_kw + terms["spread"] * drawn_kw
+def terms_of(step: Any) -> Terms:
+    """A copy. A loop would read a record anew after each store, and could not be vectorised."""
+    prices = step["linear"], step["quadratic"], step["spread"], step["baseline_kw"]
+    return Terms(*prices, step["floor_kw"], step["limit_kw"], step["penalty"])
 
 
 @kernel_with(inline="always")
-def violation(terms: Any, power_kw: float) -> float:
+def bill(terms: Terms, power_kw: float) -> float:
+    drawn_kw = max(power_kw + terms.baseline_kw, 0.0)
+    return (terms.linear + terms.quadratic * power_kw) * power_kw + terms.spread * drawn_kw
+
+
+@kernel_with(inline="always")
+def violation(terms: Terms, power_kw: float) -> float:
     """How far a power lies outside the envelope, in kW."""
-    over = max(power_kw - (terms["limit_kw"] + SAME_KW), 0.0)
-    return over + FLOOR_WEIGHT * max((terms["floor_kw"] - SAME_KW) - power_kw, 0.0)
+    over = max(power_kw - (terms.limit_kw + SAME_KW), 0.0)
+    return over + FLOOR_WEIGHT * max((terms.floor_kw - SAME_KW) - power_kw, 0.0)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.jit import IN_PLACE, kernel_with
-from mosaik_flex.surrogate.kernels.costs import bill, violation
+from mosaik_flex.surrogate.kernels.costs import Terms, bill, terms_of, violation
 from mosaik_flex.surrogate.kernels.networks import Singles
 
 _OPTIONS = IN_PLACE | {"fastmath": {"contract", "nnan", "nsz"}}
@@ -61,6 +61,20 @@ class Tables(NamedTuple):
     """[level, action, slot]: up to which slot the targets are neighbours, or all are -1."""
 
 
+class Profiles(NamedTuple):
+    """What is to be planned, with one row for each profile. `induce` and `follow` explain more."""
+
+    steps: NDArray[Any]
+    levels: Floats
+    worth: Floats
+    breach: Floats
+    leader: Ints
+    """The first row with the same cost to go."""
+    layer: Ints
+    position: Floats
+    allowed: Ints
+
+
 class Workspace(NamedTuple):
     to_go: Singles
     """[step, slot]: the least cost from the start of that step on."""
@@ -81,8 +95,8 @@ def workspace(tables: Tables, steps: int) -> Workspace:
 
 
 @kernel
-def _price_actions(terms: Any, weight: float, power_kw: Floats, cost: Floats) -> None:
-    wear, penalty = _WEAR * terms["penalty"], weight * terms["penalty"]
+def _price_actions(terms: Terms, weight: float, power_kw: Floats, cost: Floats) -> None:
+    wear, penalty = _WEAR * terms.penalty, weight * terms.penalty
     for action in range(len(power_kw)):
         power = power_kw[action]
         cost[action] = bill(terms, power) + penalty * violation(terms, power) + wear * abs(power)
@@ -146,15 +160,15 @@ def _add_around(tables: Tables, power_kw: float, tried: Ints, count: int) -> int
 
 
 @kernel
-def _choose_actions(tables: Tables, terms: Any, tried: Ints) -> int:
+def _choose_actions(tables: Tables, terms: Terms, tried: Ints) -> int:
     """Fill `tried` with the actions to try from all nodes. Returns how many."""
     tried[0], tried[1], count = tables.by_power[0], tables.by_power[-1], 2
     for action in tables.regular:
         if violation(terms, tables.power_kw[action]) == 0:
             tried[count], count = action, count + 1
-    balanced = -terms["baseline_kw"] if terms["spread"] else _NEVER
-    cheapest = -terms["linear"] / (2 * terms["quadratic"]) if terms["quadratic"] else _NEVER
-    for corner in (terms["floor_kw"], terms["limit_kw"], balanced, cheapest):
+    balanced = -terms.baseline_kw if terms.spread else _NEVER
+    cheapest = -terms.linear / (2 * terms.quadratic) if terms.quadratic else _NEVER
+    for corner in (terms.floor_kw, terms.limit_kw, balanced, cheapest):
         count = _add_around(tables, corner, tried, count)
     return count
 
@@ -174,13 +188,13 @@ def induce(
         to_go[count, slot] = -worth * (slot % SLOTS)
     _close(to_go[count], slope[count], breach)
     for step in range(count - 1, 0, -1):
-        level = int(levels[step] + 0.5)
-        _price_actions(steps[step], 1.0, tables.power_kw, cost)
+        terms, level = terms_of(steps[step]), int(levels[step] + 0.5)
+        _price_actions(terms, 1.0, tables.power_kw, cost)
         best, after, rise = to_go[step], to_go[step + 1], slope[step + 1]
         targets, weights, until = tables.target[level], tables.weight[level], tables.until[level]
         for slot in range(len(best)):
             best[slot] = _NEVER
-        for index in range(_choose_actions(tables, steps[step], work.tried)):
+        for index in range(_choose_actions(tables, terms, work.tried)):
             each = work.tried[index]
             _try(cost[each], targets[each], weights[each], until[each], after, rise, best)
         for index in range(len(tables.edges)):
@@ -240,7 +254,7 @@ def follow(
         slot, share = layer + node, inside - node
         if step:
             allowed = tables.intervals[slot * PARTS + min(int(share * PARTS), PARTS - 1)]
-        _price_actions(steps[step], _PRESENT, tables.power_kw, work.cost)
+        _price_actions(terms_of(steps[step]), _PRESENT, tables.power_kw, work.cost)
         _reach(tables.change, levels[step], slot, share, position, work.reached)
         layers = tables.layer[int(levels[step] + 0.5), slot + int(share + 0.5)]
         after, slope = work.to_go[step + 1], work.slope[step + 1]
@@ -258,3 +272,16 @@ def follow(
             if found < least:
                 least, best = found, action
         plan[step], layer, position = best, layers[best], work.reached[best]
+
+
+@kernel
+def plan_all(tables: Tables, given: Profiles, rows: Ints, work: Workspace, plans: Ints) -> None:
+    """Fill those rows of `plans`. Neighbours with the same leader share the induction."""
+    induced = -1
+    for row in rows:
+        steps, levels = given.steps[row], given.levels[row]
+        if given.leader[row] != induced:
+            induce(tables, steps, levels, given.worth[row], given.breach[row], work)
+            induced = given.leader[row]
+        layer, position = given.layer[row], given.position[row]
+        follow(tables, steps, levels, layer, position, given.allowed[row], work, plans[row])
