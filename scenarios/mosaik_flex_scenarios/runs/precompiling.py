@@ -49,7 +49,7 @@ def precompile(source: StudyFile, meanwhile: Callable[[], object], progress: boo
         meanwhile()
         with progress_bar(None, "kernel", progress, "compiling") as bar:
 
-            def follow(process: subprocess.Popen[bytes]) -> None:
+            def follow(process: "subprocess.Popen[bytes]") -> None:
                 for _ in process.stdout or ():
                     bar.update()
                 process.wait()
