@@ -27,8 +27,9 @@ def execute(args: argparse.Namespace) -> int:
         trust=args.trust,
     )
     if not args.quiet:
-        for key, value in summary["key_figures"].items():
-            figure = describe(key, value)
-            print(f"{figure.label:<32}{figure.text:>12} {figure.unit}".rstrip())
+        figures = [describe(key, value) for key, value in summary["key_figures"].items()]
+        width = max((len(figure.label) for figure in figures), default=0)
+        for figure in figures:
+            print(f"{figure.label:<{width}}{figure.text:>12} {figure.unit}".rstrip())
         print(f"Open {args.out / REPORT}")
     return 0
