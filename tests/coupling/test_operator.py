@@ -11,7 +11,7 @@ import pytest
 from mosaik_flex import InputError
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.coupling import connect_grid, connect_operator
-from mosaik_flex.grid_operator.timing import align_plan
+from mosaik_flex.grid_operator.timing import Timing, align_plan
 from tests.coupling.devices import new_world, watch
 from tests.grid.networks import everything, lines
 
@@ -87,6 +87,18 @@ def test_a_faster_device_gives_way_while_a_slower_one_cannot(world):
     assert slow[1] == pytest.approx(1.45, abs=0.03)
     # The jump is not foreseen, and shows for one step.
     assert fast[4:8] == pytest.approx([1.45, 1.45, 1.45, 0.95], abs=0.03)
+
+
+def test_a_bid_lasts_to_the_end_of_the_resources_step_or_trading_period():
+    timing, periods = Timing(300, 300, np.array([300, 900, 300, 900]), False), [0, 0, 12, 12]
+    bid_steps = np.array([timing.bid_steps(step, np.array(periods)) for step in range(12)])
+    assert bid_steps.T.tolist() == [
+        [1] * 12,
+        [5, 4, 3] * 4,
+        [11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 12],
+        [11, 10, 9, 8, 7, 6, 5, 4, 3, 14, 13, 12],
+    ]
+    assert timing.longest_bid(np.array(periods)) == 14
 
 
 def test_a_plan_is_laid_on_the_operators_steps():

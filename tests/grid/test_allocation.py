@@ -23,7 +23,9 @@ from tests.grid.programme import (
 
 def allocate(offers, weights, capacity, guaranteed=np.nan):
     count = len(offers.baseline_mw)
-    paths = Allocation(offers, np.full(count, guaranteed), np.ones(count, bool), STEP_H)
+    paths = Allocation(
+        offers, np.ones(count, int), np.full(count, guaranteed), np.ones(count, bool), STEP_H
+    )
     room, price = capacity.copy(), np.zeros_like(capacity)
     paths.negotiate(weights, room, price, 10)
     paths.enforce(weights, room, price)

@@ -77,3 +77,14 @@ def test_each_synthetic_series_lies_on_the_step_of_its_table():
     check_study(small_study(days=8, resources={"mill": mill}), {"market.step_size": 1800})
     with pytest.raises(InputError, match=r"baseline_mw.*the run needs 96"):
         check_study(small_study(resources={"mill": mill | {"baseline_mw": [1] * 24}}))
+
+
+@pytest.mark.parametrize(
+    "steps", [{"resources.water_heaters.step_size": 300}, {"market.step_size": 3600}]
+)
+def test_new_envelopes_leave_what_was_bid_for_a_longer_step(tmp_path, steps):
+    changes = {"variants": {}, "days": 2, "grid.step_size": 3600} | steps
+    figures = run_study("congestion", tmp_path, changes, report=False)["key_figures"]
+    # Only the bids before the first envelope are cut.
+    assert figures["imbalance_mwh"] < 0.005 * figures["flexible_mwh"]
+    assert figures["overload_h"] == figures["missed_departures"] == 0

@@ -192,7 +192,7 @@ class FlexibleSimulator(BaseSimulator):
         entities.publish(attrs.P_MIN, done.min_mw)
         entities.publish(attrs.P_MAX, done.max_mw)
         entities.publish(attrs.BID, self._periods.extend(step, _bids(done), done.bid_mw))
-        self._offers.publish(step)
+        self._offers.publish(step, self._periods.steps(len(entities)))
 
 
 def present_limits(

@@ -62,10 +62,10 @@ class OfferWriter:
     ) -> None:
         self._entities, self._clock, self._offer = entities, clock, offer
 
-    def publish(self, step: int) -> None:
-        self._entities.defer(attrs.PLAN, lambda: self._messages(step))
+    def publish(self, step: int, period_steps: Ints) -> None:
+        self._entities.defer(attrs.PLAN, lambda: self._messages(step, period_steps))
 
-    def _messages(self, step: int) -> list[Any]:
+    def _messages(self, step: int, period_steps: Ints) -> list[Any]:
         offers = self._offer(step, horizon_steps(self._clock))
         if offers is None:
             return [None] * len(self._entities)
@@ -74,6 +74,8 @@ class OfferWriter:
         messages: list[dict[str, Any]] = [
             dict(zip(Offers._fields, (*row, []), strict=True), **start) for row in own
         ]
+        for index in np.flatnonzero(period_steps > 1).tolist():
+            messages[index]["trading_period_s"] = float(period_steps[index] * self._clock.step_s)
         owners, *fields = offers.parts
         for owner, *row in zip(owners.tolist(), *map(_rows, fields), strict=True):
             messages[owner]["parts"].append(dict(zip(Parts._fields[1:], row, strict=True)))

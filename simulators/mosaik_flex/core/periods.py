@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.core.forecast import Forecast
 from mosaik_flex.core.offers import Offers
@@ -60,6 +60,10 @@ class TradingPeriods:
             if means[index] * bid["power_mw"] <= 0:
                 bid["limit_price_eur_per_mwh"] = None
         return bids
+
+    def steps(self, count: int) -> Ints:
+        """In the period of each of the `count` entities."""
+        return np.ones(count, np.int64) if self._steps is None else self._steps
 
     def _begin(self, forecasts: list[Forecast | None]) -> None:
         periods = [each.message.get("trading_period_s", 0) if each else 0 for each in forecasts]

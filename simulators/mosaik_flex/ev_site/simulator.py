@@ -147,7 +147,7 @@ class Simulator(FlexibleSimulator):
         has_new_prices, has_new_inputs = self._overrides.close_step()
         # With an award, new prices cannot change this step's power.
         group.advance(renews | has_new_inputs | (has_new_prices & np.isnan(signals.award_mw)))
-        self._connector_offers.publish(step)
+        self._connector_offers.publish(step, self._periods.steps(len(self._sites))[group.owners])
         return self._report()
 
     def offer(self, step: int, count: int) -> Offers:

@@ -173,7 +173,7 @@ class Simulator(BaseSimulator):
             return
         names = [f"{self.sid}.{eid}" for eid in self._resources.eids]
         count = horizon_steps(self.clock)
-        planner.replan(step, read_plans(plans, reports, self.clock, step + 1, count, names))
+        planner.replan(step, *read_plans(plans, reports, self.clock, step + 1, count, names))
         start = stamp(self.clock, step + 1)
         for attribute, rows in ((LIMITS, planner.limit_mw), (FLOORS, planner.floor_mw)):
             bound = zip(rows, np.isfinite(rows).any(axis=1).tolist(), strict=True)

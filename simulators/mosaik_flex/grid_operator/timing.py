@@ -41,6 +41,15 @@ class Timing:
         held = {name: np.where(fixed, now[0], getattr(reports, name)) for name in names}
         return reports._replace(power_mw=power, reactive_mvar=reactive, fixed=fixed, **held)
 
+    def bid_steps(self, step: int, periods: Ints) -> Ints:
+        """How many steps after this one each resource has bid for, up to its period's end."""
+        periods, own_next = np.maximum(periods, self.every), (step // self.every + 1) * self.every
+        return (own_next // periods + 1) * periods - (step + 1)
+
+    def longest_bid(self, periods: Ints) -> int:
+        """The most that `bid_steps` can be."""
+        return int((np.maximum(periods, self.every) + self.every - 1).max())
+
     def level_room(self, room: Floats, weights: Floats, power_mw: Floats, first: int) -> None:
         """Within each step of the slowest resource, leave only the tightest background's room."""
         if (count := self.every.max()) > 1:

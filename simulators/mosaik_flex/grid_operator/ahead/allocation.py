@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.core.offers import Offers
 from mosaik_flex.grid_operator.kernels import allocation, sharing
 from mosaik_flex.grid_operator.kernels.dispatch import make_pieces
@@ -23,7 +23,12 @@ class Allocation:
     """The flexible power of each part in each step ahead. It begins as the parts' own plans."""
 
     def __init__(
-        self, offers: Offers, guaranteed_mw: Floats, obeys_floor: NDArray[np.bool_], step_h: float
+        self,
+        offers: Offers,
+        bid_steps: Ints,
+        guaranteed_mw: Floats,
+        obeys_floor: NDArray[np.bool_],
+        step_h: float,
     ) -> None:
         """`guaranteed_mw` is on top of each resource's own consumption, and NaN for none."""
         self._offers, self._parts, self._step_h = offers, offers.parts, step_h
@@ -36,6 +41,7 @@ class Allocation:
             np.fmax(guaranteed_mw[:, None] - np.minimum(baseline, 0), -math.inf),
             self._planned.copy(),
             obeys_floor,
+            bid_steps,
         )
         self._lowest = self._total(self._parts.min_mw)
         highest = np.minimum(self._total(self._parts.max_mw), self._resources.cap_mw)

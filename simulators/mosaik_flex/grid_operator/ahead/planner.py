@@ -97,10 +97,13 @@ class Planner:
         floor = np.maximum(operator.floor_mw, self.floor_mw[:, column])
         operator.floor_mw = np.minimum(floor, operator.limit_mw)
 
-    def replan(self, step: int, offers: Offers) -> None:
-        """Make new envelopes from the next step on."""
+    def replan(self, step: int, offers: Offers, periods: Ints) -> None:
+        """Make new envelopes from the next step on. `periods` are those of `read_plans`."""
         operator, seen = self._operator, slice(self._steps_ahead)
-        paths = Allocation(offers, operator.guaranteed_mw, operator.obeys_floor, self._step_h)
+        bid_steps = self._timing.bid_steps(step, periods)
+        paths = Allocation(
+            offers, bid_steps, operator.guaranteed_mw, operator.obeys_floor, self._step_h
+        )
         self._told_mw = paths.power_mw
         expected, steps = self._expect_unexplained(), offers.baseline_mw.shape[1]
         age, self.first = step + 1 - self.first, step + 1
@@ -119,19 +122,21 @@ class Planner:
             if not rows or not sweeps or (turn and len(rows) == len(known)):
                 break
             paths.negotiate(weights, room, price, sweeps)
-        more_weights, more_room = self._precautions(step, states, paths)
+        near = min(self._interval + self._timing.longest_bid(periods), self._steps_ahead)
+        more_weights, more_room = self._precautions(step, near, states, paths)
         weights, room = np.vstack([weights, more_weights]), np.vstack([room, more_room])
         if rows:
             paths.enforce(weights, room, np.vstack([price, np.zeros_like(more_room)]))
         limit, floor = paths.envelopes(weights, room, partial(self._timing.average, first=step + 1))
         self.limit_mw, self.floor_mw = limit[:, seen], floor[:, seen]
 
-    def _precautions(self, step: int, states: Floats, paths: Allocation) -> tuple[Floats, Floats]:
-        """Further bottlenecks, which a changed plan could overload before the next envelopes.
+    def _precautions(
+        self, step: int, near: int, states: Floats, paths: Allocation
+    ) -> tuple[Floats, Floats]:
+        """Further bottlenecks, which a changed plan could overload in the `near` steps.
 
-        A resource bids before the operator hears of its new plan, so a later cut is imbalance.
+        Resources bid for those before the next envelopes reach them, so a later cut is imbalance.
         """
-        near = min(self._interval + 1, self._steps_ahead)
         extremes = [self.foresee(step, power[:, :near]) for power in paths.extremes_mw]
         least = self._rooms(np.vstack(extremes) + self._unexplained[-1], self._bounds).min(axis=1)
         rows = np.setdiff1d(self._tightest(least, states, paths.range_mw), self._rows)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mosaik_flex.base.arrays import Floats
+from mosaik_flex.base.arrays import Floats, Ints
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
 from mosaik_flex.core.offers import Offers, Parts
@@ -26,12 +26,14 @@ _WANTED = "Send a dict with 'start' and 'parts', as the page on the grid operato
 
 def read_plans(
     messages: Sequence[Any], reports: Reports, clock: Clock, step: int, count: int, names: list[str]
-) -> Offers:
-    """The offers for `count` steps from `step` on. A list that is too short holds its last value.
+) -> tuple[Offers, Ints]:
+    """The offers for `count` steps from `step` on, and the steps in each trading period.
 
-    A resource that tells no plan is expected to keep its range and its wish.
+    A list that is too short holds its last value. A resource that tells no plan is expected to
+    keep its range and its wish.
     """
     own = np.empty((len(_RESOURCE), len(messages), count))
+    periods = np.zeros(len(messages), np.int64)
     entity, paths, numbers, wish_mw = [], [], [], reports.possible_wish_mw().tolist()
     for index, message in enumerate(messages):
         place = f"{names[index]}: plan"
@@ -40,6 +42,7 @@ def read_plans(
             if message is None:
                 message = _steady(reports, index)
             else:
+                periods[index] = round(message.get("trading_period_s", 0) / clock.step_s)
                 message = align_plan(message, clock, step, wish_mw[index], place)
                 skip = step - Layout.of(message, clock, place).first
             _fill(own[:, index], message, _RESOURCE, skip)
@@ -53,7 +56,7 @@ def read_plans(
                     raise ValueError
         except InputError:
             raise
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
             raise InputError(f"{place} received {message!r:.60}. {_WANTED}") from None
     planned, low, high, least, most = _defaults(
         np.array(paths).reshape(-1, len(_PATHS), count).swapaxes(0, 1), _PATHS
@@ -65,7 +68,7 @@ def read_plans(
         np.array(entity, np.int64), planned.clip(low, high), low, high, least, most, *each
     )
     baseline, price, cap = _defaults(own, _RESOURCE)
-    return Offers(baseline, price, cap, parts)
+    return Offers(baseline, price, cap, parts), periods
 
 
 def _steady(reports: Reports, index: int) -> dict[str, Any]:

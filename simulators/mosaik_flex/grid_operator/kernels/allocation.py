@@ -44,6 +44,8 @@ class Resources(NamedTuple):
     flexible_mw: Floats
     """The sum of its parts' powers."""
     obeys_floor: NDArray[np.bool_]
+    bid_steps: Ints
+    """For so many steps it has bid already, and a change of its plan would be imbalance."""
 
 
 class Rows(NamedTuple):
@@ -169,11 +171,12 @@ def _cut_into_pieces(
 ) -> None:
     """Cut each step's range where its marginal cost changes."""
     efficiency, wear, count = parts.efficiency[part], parts.wear_eur_per_mwh[part], 0
+    bid_steps = resources.bid_steps[parts.entity[part]]
     for step in range(len(power)):
         low, high = parts.min_mw[part, step], parts.max_mw[part, step]
         bounds.mwh[step] = step_h * (low * efficiency if low > 0 else low / efficiency)
         price = resources.price_eur_per_mwh[parts.entity[part], step]
-        off_plan = _OFF_BID if step == 0 else _OFF_PLAN if math.isnan(price) else 0.0
+        off_plan = _OFF_BID if step < bid_steps else _OFF_PLAN if math.isnan(price) else 0.0
         price = (0.0 if math.isnan(price) else price) + _LATER * step + bounds.surcharge[step]
         planned = parts.planned_mw[part, step] if off_plan else low
         now = power[step] if curvature else low
