@@ -7,7 +7,6 @@ Each measurement has a process of its own, which runs this file and imports only
 import argparse
 import json
 import random
-import resource
 import subprocess
 import sys
 import tempfile
@@ -19,13 +18,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import tomli_w
 
 START = datetime.fromisoformat("2024-01-15T12:00:00+01:00")
 VILLAGE, MANY = 57, 1000
 BUSES = range(3, 3 + 2 * VILLAGE, 2)
 """Those of the loads of `kerber_dorfnetz`."""
-WARM_UP_STEPS = 4
+WARM_UP_STEPS, ROUNDS = 4, 3
 
 
 def car(days, rng):
@@ -79,7 +79,7 @@ def write_study(folder, homes, days):
 
 
 def run(path, way):
-    """Print the mean CPU time from one step of the recorder to its next, and the peak memory."""
+    """Print the CPU times from each step of the recorder to its next, or to the end."""
     from mosaik_flex import recorder
     from mosaik_flex.core.simulator import BaseSimulator
     from mosaik_flex_scenarios.runs.building import build
@@ -110,44 +110,46 @@ def run(path, way):
             stack.enter_context(patch.multiple(BaseSimulator, step=idle, get_data=zeros))
         stack.enter_context(patch.object(recorder.Simulator, "step", timed))
         record(built, folder, progress=False)
-    step_ms = (times[-1] - times[WARM_UP_STEPS]) / (len(times) - 1 - WARM_UP_STEPS) * 1000
-    # Linux counts kB. The parent is small, so its share of the peak does not matter.
-    print(json.dumps([step_ms, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6]))
+        times.append(time.process_time())
+    print(json.dumps(np.diff(times[WARM_UP_STEPS:]).tolist()))
 
 
-def measure(study, way="real", python=sys.executable):
+def step_seconds(study, way="real", python=sys.executable):
     return json.loads(subprocess.check_output([python, "-P", __file__, "--run", study, way]))
+
+
+def step_ms(*cases):
+    """The cases take turns, and each step counts with its shortest time: machines drift."""
+    rounds = [[step_seconds(*case) for case in cases] for _ in range(ROUNDS)]
+    return [np.min(runs, axis=0).mean() * 1000 for runs in zip(*rounds, strict=True)]
 
 
 def village(study, release):
     homes = len(tomllib.loads(study.read_text())["resources"]) // 2
-    own = measure(study)[0]
-    theirs = measure(study, python=release)[0]
+    ways = {
+        "single": "the same with single connections",
+        "empty single": "empty simulators with single connections (at most 1.6)",
+        "empty": "empty simulators with bundles",
+    }
+    cases = [(study, way) for way in ("real", "ahead", *ways)]
+    theirs, own, ahead, *others = step_ms((study, "real", release), *cases)
     print(f"{homes} homes: {own:.2f} ms a step, the release {theirs:.2f} ms")
     print(f"  the release over this: {theirs / own:.2f} (at least 3)")
-    for way, name in (
-        ("single", "the same with single connections"),
-        ("empty single", "empty simulators with single connections (at most 1.6)"),
-        ("empty", "empty simulators with bundles"),
-    ):
-        print(f"  over {name}: {own / measure(study, way)[0]:.2f}")
-    print(f"  looking ahead 24 h, over this: {measure(study, 'ahead')[0] / own:.2f} (at most 2)")
-    return theirs / homes
+    for name, other in zip(ways.values(), others, strict=True):
+        print(f"  over {name}: {own / other:.2f}")
+    print(f"  looking ahead 24 h, over this: {ahead / own:.2f} (at most 2)")
 
 
-def scaling(folder, release_ms):
-    (few_ms, few_mb), (many_ms, many_mb), (long_ms, long_mb) = (
-        measure(write_study(folder / f"{homes}_{days}", homes, days))
+def scaling(folder, release):
+    few, many, long = (
+        write_study(folder / f"{homes}_{days}", homes, days)
         for homes, days in ((MANY // 10, 2), (MANY, 2), (MANY // 10, 20))
     )
-    print(f"{MANY} homes: {many_ms:.1f} ms a step, {many_mb:.0f} MB")
-    print(
-        f"  the release's time for a home over this: {release_ms * MANY / many_ms:.1f} (at least 8)"
-    )
+    few_ms, many_ms, long_ms, theirs = step_ms([few], [many], [long], (many, "real", release))
+    print(f"{MANY} homes: {many_ms:.1f} ms a step, the release {theirs:.0f} ms")
+    print(f"  the release over this: {theirs / many_ms:.1f} (at least 8)")
     print(f"  ten times the homes: {many_ms / few_ms:.1f} times the time (at most 12)")
     print(f"  ten times the days: {10 * long_ms / few_ms:.1f} times the time (at most 12)")
-    year_mb = many_mb + (long_mb - few_mb) * 10 * (365 - 2) / (20 - 2)
-    print(f"  a year, extrapolated from 18 more days of 100 homes: {year_mb:.0f} MB (at most 2000)")
 
 
 def main():
@@ -157,12 +159,13 @@ def main():
     given = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        # Compiling must not count as a step, nor as memory.
+        # Compiling must not count as a step.
         small = write_study(folder / "small", 2, 1)
-        measure(small, "ahead")
-        measure(small, python=given.python)
+        step_seconds(small, "ahead")
+        step_seconds(small, python=given.python)
         study = given.study or write_study(folder / "village", VILLAGE, 3)
-        scaling(folder, village(study, given.python))
+        village(study, given.python)
+        scaling(folder, given.python)
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def store(folder, homes, days):
     files.write_study(folder, {"timezone": "Europe/Berlin"})
     steps, rng = 96 * days, np.random.default_rng(0)
     clock = Clock.of("2025-01-01", timezone="Europe/Berlin")
-    writer = PartWriter(folder, clock, steps, part_steps(len(columns), steps))
+    writer = PartWriter(folder, clock, steps, part_steps(len(columns)))
     writer.set_columns(columns)
     mean, swing = np.array([LEVELS.get(name.split(".")[2], (0, 0.005)) for name in columns]).T
     swing *= rng.random(len(columns))

@@ -218,7 +218,7 @@ def record(built: Built, folder: Path, progress: bool) -> None:
         step_size,
         folder=str(folder.resolve()),
         overwrite=True,
-        part_steps=part_steps(columns, stage.until // step_size),
+        part_steps=part_steps(columns),
     )
     recorder = simulator.Recorder()
     of_grid = simulator.Recorder(delay=(built.grid or {}).get("delay_s", 0))
@@ -232,9 +232,9 @@ def record(built: Built, folder: Path, progress: bool) -> None:
         stage.run(simulator, reached, looped=looped)
 
 
-def part_steps(columns: int, steps: int) -> int:
-    """Each column costs time in each part, so a run that is wide and long gets longer parts."""
-    return max(PART_STEPS, min(columns // 20, steps // 50))
+def part_steps(columns: int) -> int:
+    """Each column costs time in each part, so a wide run gets longer parts."""
+    return max(PART_STEPS, columns // 5)
 
 
 def _reported(built: Built) -> Table:

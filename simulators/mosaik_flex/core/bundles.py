@@ -5,9 +5,9 @@ A `Bundle` entity stands at either end. The receiver unpacks the list into the i
 single connections would have given, so no model knows the difference.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 from mosaik_api_v3.types import CreateResult, InputData
 
@@ -21,19 +21,63 @@ Places = Mapping[str, tuple[Mapping[str, list[Any]], int]]
 """By entity id: the outputs of its model, and its index in each."""
 
 
+class Unpacked(Mapping[str, dict[str, Any]]):
+    """Inputs by entity id. Most are read by position, so an entity's dicts are made on demand."""
+
+    def __init__(self, positions: InputData, names: set[str], values: list[Any]) -> None:
+        self._positions, self._values = positions, values
+        self._made: InputData = {}
+        self.names = set(names)
+        """Of the attributes that some entity receives."""
+        self.mixed: set[str] = set()
+        """Of those that single connections bring too."""
+
+    def add(self, eid: str, attributes: dict[str, Any]) -> None:
+        """Take in what single connections have brought, unless a bundle has the same."""
+        bundled = self._positions.get(eid, {})
+        for name, sources in attributes.items():
+            places = bundled.get(name, {})
+            known = {source: self._values[places[source]] for source in sources if source in places}
+            if known != sources:
+                own = self._made[eid] = self.get(eid, {})
+                own[name] = own.get(name, {}) | sources
+                self.mixed.add(name)
+        self.names |= self.mixed
+
+    def __getitem__(self, eid: str) -> dict[str, Any]:
+        if eid not in self._made:
+            values = self._values
+            self._made[eid] = {
+                name: {source: values[position] for source, position in places.items()}
+                for name, places in self._positions[eid].items()
+            }
+        return self._made[eid]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._positions | self._made)
+
+    def __len__(self) -> int:
+        return len(self._positions | self._made)
+
+
+def attribute_names(inputs: InputData) -> set[str]:
+    """Those that some entity receives."""
+    return inputs.names if isinstance(inputs, Unpacked) else set().union(*inputs.values())
+
+
 class Bundles:
     """A simulator's ends of bundles."""
 
     def __init__(self, places: Places) -> None:
         self._places = places
         self.sent: dict[str, list[tuple[Mapping[str, list[Any]], str, list[int]]]] = {}
-        self._received: dict[str, tuple[list[dict[str, Any]], list[str]]] = {}
-        self._inputs: InputData = {}
+        self._received: dict[str, int] = {}
+        """The length of each."""
+        self._names: set[str] = set()
         self.positions: InputData = {}
         """Shaped like the inputs, with each value's position for `pick` in its place."""
         self._values: list[Any] = []
-        self._unpacked: InputData | None = None
-        self._mixed: set[str] = set()
+        self._unpacked: Unpacked | None = None
 
     def add(
         self, sends: Sequence[Sequence[str]] = (), receives: Sequence[Sequence[str]] = ()
@@ -46,11 +90,11 @@ class Bundles:
                 own = [places[port[0]] for port in run]
                 self.sent[eid].append((own[0][0], name, [index for _, index in own]))
         else:
-            slots = [self._inputs.setdefault(e, {}).setdefault(name, {}) for e, name, _ in receives]
-            first = sum(len(sources) for _, sources in self._received.values())
+            first = sum(self._received.values())
             for position, (target, name, source) in enumerate(receives, first):
                 self.positions.setdefault(target, {}).setdefault(name, {})[source] = position
-            self._received[eid] = slots, [source for _, _, source in receives]
+                self._names.add(name)
+            self._received[eid] = len(receives)
         return {"eid": eid, "type": BUNDLE.name}
 
     def pack(self, eid: str) -> dict[str, list[Any]]:
@@ -62,32 +106,25 @@ class Bundles:
         return {VALUES.name: values}
 
     def unpack(self, inputs: InputData) -> InputData:
-        """A step's inputs with each bundle taken apart. The next step reuses the dicts."""
+        """A step's inputs as if each bundle were single connections."""
         if not self._received:
             return inputs
-        self._unpacked = unpacked = dict(self._inputs)
-        self._values, self._mixed = [], set()
-        for eid, ends in self._received.items():
+        self._values = []
+        for eid in self._received:
             (values,) = inputs[eid][VALUES.name].values()
             self._values += values
-            for slot, source, value in zip(*ends, values, strict=True):
-                slot[source] = value
         self._values.append(None)
+        self._unpacked = unpacked = Unpacked(self.positions, self._names, self._values)
         for eid, attributes in inputs.items():
             if eid not in self._received:
-                own = unpacked.get(eid, {})
-                both = {
-                    name: own.get(name, {}) | sources
-                    for name, sources in attributes.items()
-                    if not sources.items() <= own.get(name, {}).items()
-                }
-                unpacked[eid] = own | both
-                self._mixed.update(both)
-        return unpacked
+                unpacked.add(eid, attributes)
+        return cast(InputData, unpacked)
 
-    def carry(self, inputs: InputData, name: str | None = None) -> bool:
+    def carry(self, inputs: object, name: str | None = None) -> bool:
         """Whether bundles brought all that these inputs hold, or all of one attribute."""
-        return inputs is self._unpacked and not (name in self._mixed if name else self._mixed)
+        if self._unpacked is None or inputs is not self._unpacked:
+            return False
+        return name not in self._unpacked.mixed if name else not self._unpacked.mixed
 
     def pick(self, positions: list[int], absent: Any = None) -> list[Any]:
         """This step's values at those positions, much faster than a walk through the inputs."""

@@ -15,6 +15,7 @@ from mosaik_api_v3.types import InputData
 from mosaik_flex.base.arrays import Floats
 from mosaik_flex.base.clock import Clock
 from mosaik_flex.base.errors import InputError
+from mosaik_flex.core.bundles import attribute_names
 from mosaik_flex.core.timed import Layout, Timeline, is_list
 
 Port = tuple[str, str]
@@ -41,7 +42,7 @@ class LiveInputs:
         """A step's inputs with the held values, and with an entry wherever a list still lasts."""
         self._step = step
         self._inputs = self._with_kept(inputs) if self._held or self._lists else inputs
-        self._names = set().union(*self._inputs.values())
+        self._names = attribute_names(self._inputs)
         return self._inputs
 
     def lacks(self, inputs: InputData, name: str) -> bool:

@@ -119,6 +119,8 @@ class Entities:
 
         Several sources are added step by step, and a shorter one holds its last value.
         """
+        if self.live.lacks(inputs, attribute.name):
+            return None
         eid = self.eids[index]
         sources = inputs.get(eid, {}).get(attribute.name, {})
         if len(sources) > 1 and attribute.combine is None:

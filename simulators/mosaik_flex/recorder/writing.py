@@ -88,7 +88,9 @@ class PartWriter:
         if not self._rows:
             return
         with whole_file(self._folder / part_name(self._parts)) as file:
-            pq.write_table(self._table(), file, use_dictionary=False, write_statistics=False)
+            # Each of these would cost time for every column, and gain nothing.
+            extras = dict.fromkeys(("use_dictionary", "write_statistics", "store_schema"), False)
+            pq.write_table(self._table(), file, **extras)
         self._parts += 1
         self._written += self._rows
         self._rows = 0
@@ -97,12 +99,12 @@ class PartWriter:
             self._write_manifest()
 
     def _table(self) -> pa.Table:
-        rows, length = self._rows, self._numbers.shape[1]
+        rows = self._rows
         steps = np.arange(self._written, self._written + rows)
         seconds = self._clock.timestamp(0) + self._clock.step_s * steps
         time = pa.array(np.rint(seconds * 1e6).astype(np.int64), pa.timestamp("us", "UTC"))
-        flat = pa.array(self._numbers.ravel(), mask=self._missing.ravel())
-        columns = [flat.slice(first, rows) for first in range(0, len(flat), length)]
+        flat = pa.array(self._numbers[:, :rows].ravel(), mask=self._missing[:, :rows].ravel())
+        columns = [flat.slice(first, rows) for first in range(0, len(flat), rows)]
         for column, others in self._others.items():
             numbers = columns[column].to_pylist()
             columns[column] = _column([others.get(row, x) for row, x in enumerate(numbers)])

@@ -26,7 +26,7 @@ _MOST_LAYERS = 32
 _MOST_ENTRIES = 4_000_000
 _REGULAR_ACTIONS = 16
 _WORTH_THREADS = 3000
-"""Steps of plans. Fewer are done before the threads have started."""
+"""Steps of inductions, or of five times as many paths. Fewer end before threads have started."""
 
 
 def fits_on_grid(arrays: ModelArrays) -> bool:
@@ -77,7 +77,7 @@ class StateGrid:
             induction.plan_all(tables, profiles, rows, induction.workspace(tables, steps), plans)
 
         order = np.argsort(leaders, kind="stable")
-        if count * steps < _WORTH_THREADS:
+        if (len(first_alike) + count / 5) * steps < _WORTH_THREADS:
             plan(order)
         else:
             on_all_cores(plan, np.array_split(order, numba.get_num_threads()))

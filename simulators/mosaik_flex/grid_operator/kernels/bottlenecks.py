@@ -115,8 +115,9 @@ def _can_bind(weights: Floats, room: float, down_mw: Floats, up_mw: Floats) -> b
     needed, any_behind = 0.0, False
     for resource in range(len(weights)):
         weight = weights[resource]
-        needed += max(weight * up_mw[resource], -weight * down_mw[resource])
-        any_behind |= weight != 0
+        if weight != 0:
+            needed += max(weight * up_mw[resource], -weight * down_mw[resource])
+            any_behind = True
     return any_behind and needed > room
 
 
@@ -177,9 +178,11 @@ def find_bottlenecks(
             room[rows] = allowed_mva - cosine * wished[active] - sine * wished[reactive]
             room[rows] -= _worst(outlook, active, cosine) + _worst(outlook, reactive, sine)
             for resource in range(resources):
-                through = effect_on(effects, places, active, resource)
-                weight = cosine * through + sine * effect_on(effects, places, reactive, resource)
-                weight -= mva_per_pu * effect_on(effects, places, node, resource)
-                weights[rows, resource] = weight if abs(through) > BEHIND else 0.0
+                through, weight = effect_on(effects, places, active, resource), 0.0
+                if abs(through) > BEHIND:
+                    weight = cosine * through
+                    weight += sine * effect_on(effects, places, reactive, resource)
+                    weight -= mva_per_pu * effect_on(effects, places, node, resource)
+                weights[rows, resource] = weight
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
     return rows
