@@ -5,8 +5,9 @@ A `Bundle` entity stands at either end. The receiver unpacks the list into the i
 single connections would have given, so no model knows the difference.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
+from operator import itemgetter
 from typing import Any, cast
 
 from mosaik_api_v3.types import CreateResult, InputData
@@ -19,6 +20,17 @@ NOWHERE = -1
 """The position of a value that no bundle brings."""
 Places = Mapping[str, tuple[Mapping[str, list[Any]], int]]
 """By entity id: the outputs of its model, and its index in each."""
+Picker = Callable[[list[Any]], list[Any]]
+
+
+def picker(positions: list[int]) -> Picker:
+    """Takes the values at those positions from a list. Most lie in a row, and make a slice."""
+    first = positions[0] if positions else 0
+    if positions == list(range(first, first + len(positions))) and first != NOWHERE:
+        return itemgetter(slice(first, first + len(positions)))
+    # With a single position, itemgetter would return the bare value.
+    take = itemgetter(*positions, 0)
+    return lambda values: list(take(values)[:-1])
 
 
 class Unpacked(Mapping[str, dict[str, Any]]):
@@ -70,7 +82,7 @@ class Bundles:
 
     def __init__(self, places: Places) -> None:
         self._places = places
-        self.sent: dict[str, list[tuple[Mapping[str, list[Any]], str, list[int]]]] = {}
+        self.sent: dict[str, list[tuple[Mapping[str, list[Any]], str, Picker]]] = {}
         self._received: dict[str, int] = {}
         """The length of each."""
         self._names: set[str] = set()
@@ -88,7 +100,7 @@ class Bundles:
             self.sent[eid] = []
             for (_, name), run in groupby(sends, lambda port: (id(places[port[0]][0]), port[1])):
                 own = [places[port[0]] for port in run]
-                self.sent[eid].append((own[0][0], name, [index for _, index in own]))
+                self.sent[eid].append((own[0][0], name, picker([index for _, index in own])))
         else:
             first = sum(self._received.values())
             for position, (target, name, source) in enumerate(receives, first):
@@ -100,9 +112,8 @@ class Bundles:
     def pack(self, eid: str) -> dict[str, list[Any]]:
         """The output of a sending end."""
         values: list[Any] = []
-        for outputs, name, indices in self.sent[eid]:
-            column = outputs[name]
-            values += [column[index] for index in indices]
+        for outputs, name, take in self.sent[eid]:
+            values += take(outputs[name])
         return {VALUES.name: values}
 
     def unpack(self, inputs: InputData) -> InputData:
@@ -126,8 +137,7 @@ class Bundles:
             return False
         return name not in self._unpacked.mixed if name else not self._unpacked.mixed
 
-    def pick(self, positions: list[int], absent: Any = None) -> list[Any]:
-        """This step's values at those positions, much faster than a walk through the inputs."""
-        values = self._values
-        values[NOWHERE] = absent
-        return [values[position] for position in positions]
+    def pick(self, take: Picker, absent: Any = None) -> list[Any]:
+        """Some of this step's values by position, much faster than a walk through the inputs."""
+        self._values[NOWHERE] = absent
+        return take(self._values)

@@ -17,7 +17,7 @@ from mosaik_flex.base.inputs import InputFiles
 from mosaik_flex.base.limits import MAX_ENTITIES, MAX_STEPS
 from mosaik_flex.base.parameters import Parameters
 from mosaik_flex.core.attributes import Attribute, Model
-from mosaik_flex.core.bundles import BUNDLE, NOWHERE, Bundles
+from mosaik_flex.core.bundles import BUNDLE, NOWHERE, Bundles, Picker, picker
 from mosaik_flex.core.clocks import default_step_size, warn_of_other_date
 from mosaik_flex.core.links import link_plain_connections
 from mosaik_flex.core.live import LiveInputs
@@ -65,7 +65,7 @@ class Entities:
     bundles: Bundles
     eids: list[str] = field(default_factory=list)
     outputs: _Outputs = field(default_factory=_Outputs)
-    _positions: dict[str, list[int]] = field(default_factory=dict)
+    _pickers: dict[str, Picker | None] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.eids)
@@ -85,8 +85,8 @@ class Entities:
         values: list[Any] = [absent] * len(self.eids)
         if self.live.lacks(inputs, name):
             return values
-        if self.bundles.carry(inputs, name) and (positions := self._positions_of(name)):
-            return self.bundles.pick(positions, absent)
+        if self.bundles.carry(inputs, name) and (take := self._picker(name)):
+            return self.bundles.pick(take, absent)
         with suppress(KeyError, ValueError):  # Quicker, where each has just one source.
             return [value for eid in self.eids for (value,) in [inputs[eid][name].values()]]
         for index, eid in enumerate(self.eids):
@@ -128,13 +128,14 @@ class Entities:
         place = f"{self.sid}.{eid}: {attribute.name}"
         return self.live.values((eid, attribute.name), sources, place)
 
-    def _positions_of(self, name: str) -> list[int]:
-        """Where bundles bring that input of each entity. Empty if one has several sources."""
-        if name not in self._positions:
+    def _picker(self, name: str) -> Picker | None:
+        """For that input of each entity, as bundles bring it. None if one has several sources."""
+        if name not in self._pickers:
             found = [self.bundles.positions.get(eid, {}).get(name, {}) for eid in self.eids]
             firsts = [next(iter(sources.values()), NOWHERE) for sources in found]
-            self._positions[name] = [] if any(len(sources) > 1 for sources in found) else firsts
-        return self._positions[name]
+            has_several = any(len(sources) > 1 for sources in found)
+            self._pickers[name] = None if has_several else picker(firsts)
+        return self._pickers[name]
 
     def _combine(self, eid: str, attribute: Attribute, sources: Mapping[str, Any]) -> Any:
         if attribute.combine is None:

@@ -10,7 +10,7 @@ from mosaik_flex.base.errors import InputError
 from mosaik_flex.base.locking import locked
 from mosaik_flex.base.storage import WriteError
 from mosaik_flex.core.attributes import Model
-from mosaik_flex.core.bundles import NOWHERE
+from mosaik_flex.core.bundles import NOWHERE, Picker, picker
 from mosaik_flex.core.scheduler import Peer
 from mosaik_flex.core.simulator import BaseSimulator
 from mosaik_flex.recorder.backdating import Backdating
@@ -31,7 +31,7 @@ class Simulator(BaseSimulator):
         self._lock = ExitStack()
         self._backdating = Backdating()
         self._places_in_row: dict[tuple[str, str], int] = {}
-        self._positions: list[int] = []
+        self._picker: Picker | None = None
 
     def start(self, settings: dict[str, Any]) -> None:
         self._settings = RecorderParameters.parse(settings, self.sid)
@@ -101,8 +101,8 @@ class Simulator(BaseSimulator):
         bundles = self._bundles
         if not bundles.carry(inputs):
             return self._arrange(inputs, None)
-        self._positions = self._positions or self._arrange(bundles.positions, NOWHERE)
-        return bundles.pick(self._positions)
+        self._picker = self._picker or picker(self._arrange(bundles.positions, NOWHERE))
+        return bundles.pick(self._picker)
 
     def _arrange(self, inputs: InputData, absent: Any) -> list[Any]:
         places = self._places_in_row
@@ -118,4 +118,4 @@ class Simulator(BaseSimulator):
         for attributes in inputs.values():
             keys.update((source, name) for name in attributes for source in attributes[name])
         self._places_in_row = {key: place for place, key in enumerate(sorted(keys))}
-        self._positions = []
+        self._picker = None
