@@ -25,7 +25,7 @@ START = datetime.fromisoformat("2024-01-15T12:00:00+01:00")
 VILLAGE, MANY = 57, 1000
 BUSES = range(3, 3 + 2 * VILLAGE, 2)
 """Those of the loads of `kerber_dorfnetz`."""
-WARM_UP_STEPS, ROUNDS = 4, 3
+WARM_UP_STEPS = 4
 
 
 def car(days, rng):
@@ -118,10 +118,10 @@ def step_seconds(study, way="real", python=sys.executable):
     return json.loads(subprocess.check_output([python, "-P", __file__, "--run", study, way]))
 
 
-def step_ms(*cases):
+def step_ms(*cases, rounds):
     """The cases take turns, and each step counts with its shortest time: machines drift."""
-    rounds = [[step_seconds(*case) for case in cases] for _ in range(ROUNDS)]
-    return [np.min(runs, axis=0).mean() * 1000 for runs in zip(*rounds, strict=True)]
+    turns = [[step_seconds(*case) for case in cases] for _ in range(rounds)]
+    return [np.min(runs, axis=0).mean() * 1000 for runs in zip(*turns, strict=True)]
 
 
 def village(study, release):
@@ -132,7 +132,7 @@ def village(study, release):
         "empty": "empty simulators with bundles",
     }
     cases = [(study, way) for way in ("real", "ahead", *ways)]
-    theirs, own, ahead, *others = step_ms((study, "real", release), *cases)
+    theirs, own, ahead, *others = step_ms((study, "real", release), *cases, rounds=6)
     print(f"{homes} homes: {own:.2f} ms a step, the release {theirs:.2f} ms")
     print(f"  the release over this: {theirs / own:.2f} (at least 3)")
     for name, other in zip(ways.values(), others, strict=True):
@@ -145,7 +145,9 @@ def scaling(folder, release):
         write_study(folder / f"{homes}_{days}", homes, days)
         for homes, days in ((MANY // 10, 2), (MANY, 2), (MANY // 10, 20))
     )
-    few_ms, many_ms, long_ms, theirs = step_ms([few], [many], [long], (many, "real", release))
+    few_ms, many_ms, long_ms, theirs = step_ms(
+        [few], [many], [long], (many, "real", release), rounds=3
+    )
     print(f"{MANY} homes: {many_ms:.1f} ms a step, the release {theirs:.0f} ms")
     print(f"  the release over this: {theirs / many_ms:.1f} (at least 8)")
     print(f"  ten times the homes: {many_ms / few_ms:.1f} times the time (at most 12)")

@@ -29,7 +29,7 @@ class _Override:
         self._since = np.full(len(group.owners), _NEVER)
         self._renewed = np.zeros(len(group.owners), np.bool_)
 
-    def set(self, rows: Ints, values: Floats) -> None:
+    def set(self, rows: Ints | slice, values: Floats) -> None:
         now, day = self._group.column, int(self._group.state.status["day_steps"][0])
         self._since[rows] = np.minimum(self._since[rows], self._group.step)
         since = self._since[rows] - self._group.step + now
@@ -40,7 +40,8 @@ class _Override:
         column[rows, now:given] = values[..., : given - now]
         for first in range(given, end, day):
             ahead = np.arange(first, min(first + day, end))
-            before = column[rows[:, np.newaxis], np.maximum(ahead - day, 0)]
+            back = max(first - day, 0)
+            before = column[rows, back : back + len(ahead)][:, np.maximum(ahead - day, 0) - back]
             repeats = ahead >= since[:, np.newaxis] + day
             column[rows, first : first + len(ahead)] = np.where(repeats, before, values[..., -1:])
         for companion in companions:
@@ -66,7 +67,7 @@ class Overrides:
         self._fields: dict[str, _Override] = {}
         self._always_sells = group.state.connectors["sells"].copy()
 
-    def set_values(self, field: str, connectors: Ints, values: Floats) -> None:
+    def set_values(self, field: str, connectors: Ints | slice, values: Floats) -> None:
         """Replace a field of those connectors from this step on, by one row or by one each.
 
         Beyond the given values, the input is expected to repeat the day before, or else to hold.
@@ -83,7 +84,7 @@ class Overrides:
         ends = [n for n in range(1, len(messages)) if messages[n - 1 : n] != messages[n : n + 1]]
         for first, end in zip([0, *ends], [*ends, len(messages)], strict=True):
             if forecast := forecasts[first]:
-                rows = np.arange(firsts[first], firsts[end])
+                rows = slice(firsts[first], firsts[end])
                 self.set_values("price", rows, forecast.price_eur_per_mwh / _KWH_PER_MWH)
                 # The cost is quadratic in the site's power, so one more kWh costs twice the slope.
                 factors = 2 * multipliers[owners[rows], np.newaxis] / _KWH_PER_MWH**2

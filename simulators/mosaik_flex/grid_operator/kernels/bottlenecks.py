@@ -142,16 +142,20 @@ def find_bottlenecks(
     sensitivity = effects.voltage_sensitivity
     nodes, count, resources = len(sensitivity), len(ends.node), len(up_mw)
     rows = 0
+    on_voltage = np.empty(resources)
     for node in range(nodes):
+        for resource in range(resources):
+            weight = effect_on(effects, places, node, resource)
+            scale = min(sensitivity[node], sensitivity[places.node[resource]])
+            on_voltage[resource] = weight if abs(weight) > BEHIND * scale else 0.0
         for sign in (-1.0, 1.0):
             bound = bounds.max_pu if sign > 0 else bounds.min_pu
             room[rows] = sign * (bound - wished[node]) - _worst(outlook, node, sign)
             for resource in range(resources):
-                weight = sign * effect_on(effects, places, node, resource)
-                scale = min(sensitivity[node], sensitivity[places.node[resource]])
-                weights[rows, resource] = weight if abs(weight) > BEHIND * scale else 0.0
+                weights[rows, resource] = sign * on_voltage[resource]
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
 
+    behind = np.empty(resources, np.int64)
     for end in range(count):
         node, active, reactive = ends.node[end], nodes + end, nodes + count + end
         rated_mva = bounds.loading * ends.rating_mva[end]
@@ -159,10 +163,12 @@ def find_bottlenecks(
         allowed_mva = rated_mva + mva_per_pu * (outlook.low[node] + wished[node] - 1)
         # The rating is a circle in P and Q, and the resources move the flow along a line. Each of
         # its two crossings gets the circle's tangent as a row.
-        along = 0j
+        along, count_behind = 0j, 0
         for resource in range(resources):
             through = effect_on(effects, places, active, resource)
             if abs(through) > BEHIND:
+                behind[count_behind] = resource
+                count_behind += 1
                 span = math.copysign(down_mw[resource] + up_mw[resource], through)
                 along += span * complex(through, effect_on(effects, places, reactive, resource))
         if along == 0:
@@ -177,12 +183,11 @@ def find_bottlenecks(
             cosine, sine = crossing.real, crossing.imag
             room[rows] = allowed_mva - cosine * wished[active] - sine * wished[reactive]
             room[rows] -= _worst(outlook, active, cosine) + _worst(outlook, reactive, sine)
-            for resource in range(resources):
-                through, weight = effect_on(effects, places, active, resource), 0.0
-                if abs(through) > BEHIND:
-                    weight = cosine * through
-                    weight += sine * effect_on(effects, places, reactive, resource)
-                    weight -= mva_per_pu * effect_on(effects, places, node, resource)
+            weights[rows] = 0.0
+            for resource in behind[:count_behind]:
+                weight = cosine * effect_on(effects, places, active, resource)
+                weight += sine * effect_on(effects, places, reactive, resource)
+                weight -= mva_per_pu * effect_on(effects, places, node, resource)
                 weights[rows, resource] = weight
             rows += _can_bind(weights[rows], room[rows], down_mw, up_mw)
     return rows
