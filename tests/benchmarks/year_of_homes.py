@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.year_of_homes
 
-It takes about half an hour, and writes 2 GB to the temporary folder.
+It takes 20 to 30 minutes, and writes 2 GB to the temporary folder.
 """
 
 import tempfile
