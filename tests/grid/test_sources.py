@@ -9,6 +9,7 @@ import subprocess
 import sys
 
 import numpy as np
+import openpyxl
 import pandapower as pp
 import pandapower.control
 import pandas as pd
@@ -73,6 +74,19 @@ def test_a_workbook_cannot_have_a_module_imported(tmp_path, monkeypatch, column)
     path = write_workbook(lines((0, 1, 9)), tmp_path / "grid.xlsx", plant)
     assert len(load(xlsx=path).bus) == 2
     assert module not in sys.modules
+
+
+def test_empty_rows_of_a_workbook_are_left_out(tmp_path):
+    net = everything()
+    path = write_workbook(net, tmp_path / "grid.xlsx")
+    plain, book = load(xlsx=path), openpyxl.load_workbook(path)
+    for sheet in book:
+        sheet.insert_rows(2)
+    book.save(path)
+    spaced = load(xlsx=path)
+    for table in ("bus", "line", "trafo", "load", "switch"):
+        pd.testing.assert_frame_equal(spaced[table], plain[table])
+    assert voltages(spaced) == pytest.approx(voltages(net), abs=1e-9)
 
 
 def test_a_workbook_that_is_no_network_is_named(tmp_path):

@@ -72,7 +72,8 @@ def read_json_network(path: Path) -> Net:
 def read_excel_network(path: Path) -> Net:
     data, cure = read_bytes(path), "Write it with pandapower.to_excel."
     with refusing_damage(path, cure):
-        sheets = pd.read_excel(io.BytesIO(data), sheet_name=None, index_col=0, engine="openpyxl")
+        with pd.ExcelFile(io.BytesIO(data), engine="openpyxl") as book:
+            sheets = {str(name): _read_sheet(book, name) for name in book.sheet_names}
         if not {"bus", "parameters"} <= sheets.keys():
             raise InputError(f"{path}: lacks the sheet 'bus' or 'parameters'. {cure}")
         sheets.pop("controller", None)
@@ -83,6 +84,12 @@ def read_excel_network(path: Path) -> Net:
         net = (file_io._from_excel_old if old else io_utils.from_dict_of_dfs)(sheets)
         pandapower.convert_format(net)
         return net
+
+
+def _read_sheet(book: pd.ExcelFile, name: str | int) -> pd.DataFrame:
+    # Empty rows are skipped in reading, or they would turn indices and flags into floats.
+    is_empty = book.parse(name, header=None).isna().all(axis=1)
+    return book.parse(name, index_col=0, skiprows=is_empty.index[is_empty].tolist())
 
 
 @contextmanager
