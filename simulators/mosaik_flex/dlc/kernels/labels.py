@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.base.jit import kernel_in_place
 from mosaik_flex.dlc.kernels.lagrangian import NO_BOUND, LagrangianBound
 from mosaik_flex.dlc.kernels.problem import UNLIMITED, Problem, period_loss, tie_weight
 
@@ -76,7 +76,7 @@ class Workspace(NamedTuple):
     """By period: what later controls would add if they suited it best."""
 
 
-@kernel_with(**IN_PLACE)
+@kernel_in_place
 def collect(
     problem: Problem, beam: Beam, labels: Labels, work: Workspace, stage: int, future: Floats
 ) -> int:
@@ -112,7 +112,7 @@ def collect(
     return arrived
 
 
-@kernel_with(**IN_PLACE)
+@kernel_in_place
 def select(
     problem: Problem,
     beam: Beam,
@@ -175,7 +175,7 @@ def select(
     return kept
 
 
-@kernel_with(**IN_PLACE)
+@kernel_in_place
 def extend(
     problem: Problem,
     beam: Beam,

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.base.jit import kernel_in_place
 from mosaik_flex.core.offers import Parts
 from mosaik_flex.grid_operator.kernels.dispatch import Pieces, cheapest_path
 
-kernel = kernel_with(**IN_PLACE)
+kernel = kernel_in_place
 
 # In EUR/MWh, each far above the next, and the last above any spread of prices.
 _OVERLOAD = 1e9

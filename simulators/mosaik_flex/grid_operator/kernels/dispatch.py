@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mosaik_flex.base.arrays import Floats, Ints
-from mosaik_flex.base.jit import IN_PLACE, kernel_with
+from mosaik_flex.base.jit import kernel_in_place
 
-kernel = kernel_with(**IN_PLACE)
+kernel = kernel_in_place
 
 
 class Pieces(NamedTuple):
